@@ -62,7 +62,7 @@ class Binary:
         """(delay, instruction) pairs."""
         return list(decode(self.machine, self.code))
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path | str) -> None:
         header = {
             "version": FORMAT_VERSION,
             "name": self.name,
@@ -74,11 +74,12 @@ class Binary:
         }
         text = json.dumps(header).encode()
         body = b"".join((MAGIC, len(text).to_bytes(8, "little"), text, self.code, self.phases, self.tables))
-        with atomic_output(path, MAGIC) as stream:
+        with atomic_output(Path(path), MAGIC) as stream:
             stream.write(body + hashlib.sha256(body).digest())
 
     @staticmethod
-    def load(path: Path) -> "Binary":
+    def load(path: Path | str) -> "Binary":
+        path = Path(path)
         try:
             with path.open("rb") as stream:
                 if stream.read(len(MAGIC)) != MAGIC:
@@ -105,8 +106,8 @@ class Binary:
                 line += f"  ; phase {self.phase_names[index]}"
             yield line
 
-    def save_listing(self, path: Path) -> None:
-        with atomic_output(path, LISTING_MAGIC) as stream:
+    def save_listing(self, path: Path | str) -> None:
+        with atomic_output(Path(path), LISTING_MAGIC) as stream:
             stream.write(LISTING_MAGIC)
             stream.writelines(f"{line}\n".encode() for line in self._listing())
 

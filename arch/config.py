@@ -1,21 +1,16 @@
-"""A scheme and the machine that runs it, and the files that describe the two."""
+"""A scheme and the machine that runs it, and how one pair derives from another."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
-from pathlib import Path
 from typing import Any, get_type_hints
 
 from ..golden.errors import InputError
-from ..golden.files import read_text
 from ..golden.params import MAX_LIMBS, MAX_LOG_DEGREE, BootstrapPlan, Scheme, check_range, is_power_of_two
 from ..golden.primes import find_primes
-from ..golden.settings import boolean, integer, integers, named, parse_toml
+from ..golden.settings import boolean, integer, integers, named
 from .machine import WORD_BYTES, Machine
 from .sizing import fitted
-
-FORMAT_VERSION = 1
-MAX_FILE_BYTES = 1 << 16
 
 
 def _field_types(cls: type) -> dict[str, Any]:
@@ -57,29 +52,6 @@ class Config:
             )
 
 
-def load(path: Path | str) -> Config:
-    """Read a TOML file, which may extend a preset. docs/configuration.md lists the keys."""
-    from .presets import preset  # Presets are themselves built on this module.
-
-    path = Path(path)
-    text = read_text(path, MAX_FILE_BYTES)
-    try:
-        document = parse_toml(text)
-        _check_placement(document, "")
-        document = named(document, ("version", "name", "extends", *TABLES), "the file")
-        version = integer(document.pop("version", FORMAT_VERSION), "version")
-        if version != FORMAT_VERSION:
-            raise InputError(
-                f"version {version} is not supported; this release reads version {FORMAT_VERSION}"
-            )
-        if not document:
-            raise InputError('there are no settings; start from a preset with extends = "ark"')
-        base = preset(str(document.pop("extends"))) if "extends" in document else None
-        return derive(str(document.pop("name", path.stem)), document, base)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-
-
 def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> Config:
     """`base` with the settings of a file's tables, such as `{"machine": {"clusters": 8}}`.
 
@@ -105,7 +77,7 @@ def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> 
     return Config(name, parameters, fitted(parameters, asdict(base.machine) if base else {}, machine))
 
 
-def _check_placement(table: object, name: str) -> None:
+def check_placement(table: object, name: str) -> None:
     """Refuse a key that belongs in another table, and say in which."""
     for key in table if isinstance(table, Mapping) else ():
         for home, types in TABLES.items():
@@ -114,7 +86,7 @@ def _check_placement(table: object, name: str) -> None:
 
 
 def _typed(table: object, name: str) -> dict[str, Any]:
-    _check_placement(table, name)
+    check_placement(table, name)
     types = TABLES[name]
     return {key: _READERS[types[key]](value, key) for key, value in named(table, types, f"[{name}]").items()}
 

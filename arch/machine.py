@@ -3,6 +3,8 @@
 from dataclasses import dataclass, fields
 
 from ..golden.errors import InputError
+from ..golden.params import WORD_BYTES as WORD_BYTES
+from ..golden.params import check_range
 
 COLUMNS = 4
 """Vectors of a limb that share one base-table broadcast in BConvU."""
@@ -12,9 +14,6 @@ MADUS = 2
 
 LEAST_SCRATCHPAD_SLOTS = 12
 """In a cluster: room for every operand of the longest instruction, and for its result."""
-
-WORD_BYTES = 8
-"""A residue in off-chip memory, and a word of the instruction stream."""
 
 _WIDEST_BEAT_BYTES = 128  # AXI4's limit.
 
@@ -75,19 +74,22 @@ class Machine:
                 f"clusters must be at most {self.lanes // COLUMNS} at {self.lanes} lanes, not "
                 f"{self.clusters}: each needs {COLUMNS} vectors of a limb for BConv"
             )
-        self._check_range("macs_per_lane", 1, 16)
-        self._check_range("prime_slots", 2, 128)
-        self._check_range("base_table_entries", max(self.prime_slots, self.macs_per_lane), 1 << 14)
-        self._check_range("scratchpad_limbs", LEAST_SCRATCHPAD_SLOTS * self.clusters, 4096 * self.clusters)
-        self._check_range("rf_eval_limbs", 2, 256)
-        self._check_range("rf_coeff_limbs", 2, 256)
-        self._check_range("rf_noc_limbs", 2, 256)
-        self._check_range("hbm_bytes_per_cycle", WORD_BYTES + 1, 1 << 16)
-        self._check_range("hbm_latency", 1, 1000)
-
-    def _check_range(self, name: str, low: int, high: int) -> None:
-        if not low <= getattr(self, name) <= high:
-            raise InputError(f"{name} must be from {low} to {high}, not {getattr(self, name)}")
+        check_range("macs_per_lane", self.macs_per_lane, 1, 16)
+        check_range("prime_slots", self.prime_slots, 2, 128)
+        check_range(
+            "base_table_entries", self.base_table_entries, max(self.prime_slots, self.macs_per_lane), 1 << 14
+        )
+        check_range(
+            "scratchpad_limbs",
+            self.scratchpad_limbs,
+            LEAST_SCRATCHPAD_SLOTS * self.clusters,
+            4096 * self.clusters,
+        )
+        check_range("rf_eval_limbs", self.rf_eval_limbs, 2, 256)
+        check_range("rf_coeff_limbs", self.rf_coeff_limbs, 2, 256)
+        check_range("rf_noc_limbs", self.rf_noc_limbs, 2, 256)
+        check_range("hbm_bytes_per_cycle", self.hbm_bytes_per_cycle, WORD_BYTES + 1, 1 << 16)
+        check_range("hbm_latency", self.hbm_latency, 1, 1000)
 
     @property
     def has_rtl(self) -> bool:

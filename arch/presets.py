@@ -1,11 +1,11 @@
 """The named configurations."""
 
-from collections.abc import Callable
 from functools import cache
 
 from ..golden.params import BootstrapPlan, Scheme
 from ..golden.settings import choose
 from .config import Config
+from .fpga import on_block_ram
 from .machine import Machine
 
 
@@ -40,12 +40,30 @@ def _tiny() -> tuple[Scheme, Machine]:
     return scheme, Machine(lanes=8, word_bits=40, clusters=2, scratchpad_limbs=32, hbm_bytes_per_cycle=40)
 
 
-_PRESETS: dict[str, Callable[[], tuple[Scheme, Machine]]] = {"ark": _ark, "small": _small, "tiny": _tiny}
+def _fpga() -> tuple[Scheme, Machine]:
+    """For an ECP5-85F. docs/fpga.md says what limits its size."""
+    scheme = Scheme.from_bits(log_degree=4, q_bits=[15, 13, 13], p_bits=[15], dnum=3, log_scale=13)
+    machine = Machine(
+        lanes=4,
+        word_bits=15,
+        clusters=1,
+        macs_per_lane=1,
+        prime_slots=4,
+        base_table_entries=64,
+        scratchpad_limbs=12,
+        rf_eval_limbs=2,
+        rf_coeff_limbs=2,
+        rf_noc_limbs=3,
+    )
+    return scheme, on_block_ram(machine)
+
+
+_PRESETS = {"ark": _ark, "small": _small, "tiny": _tiny, "fpga": _fpga}
 NAMES = tuple(_PRESETS)
 
 
 @cache
 def preset(name: str) -> Config:
-    """`ark`, the paper's chip; `small`, the same at N = 2^8; or `tiny`. Only `ark` is secure."""
+    """`ark`, the paper's chip; `small`, the same at N = 2^8; `tiny`; or `fpga`. Only `ark` is secure."""
     name = choose(name, NAMES, "preset")
     return Config(name, *_PRESETS[name]())

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from ..arch import paper
 from ..arch.config import Config
-from ..hdl.generate import UNITS
-from ..synth.estimate import Estimate, estimate
+from ..hdl.catalogue import UNITS
+from ..synth.area import Estimate, estimate
 from ..synth.technology import RAM_UM2_PER_BIT, TWO_PORT_RAM_UM2_PER_BIT, UTILISATION
 from .options import add_unit, chosen_units
 from .report import Report, progress, table

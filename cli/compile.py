@@ -6,7 +6,7 @@ from pathlib import Path
 from ..arch import check_replaceable
 from ..arch.binary import LISTING_MAGIC, MAGIC
 from ..arch.config import Config
-from ..sim.build import build
+from ..sim.build import compile_program
 from .program_options import add_program, options_of, program_of
 from .report import Report, progress
 
@@ -23,7 +23,7 @@ def run(args: Namespace, config: Config) -> Report:
     check_replaceable(args.out, MAGIC)
     check_replaceable(listing, LISTING_MAGIC)
     progress(f"compiling {program.name}")
-    binary = build(program, config, options_of(args)).binary
+    binary = compile_program(program, config, options_of(args))
     binary.save(args.out)
     binary.save_listing(listing)
     data = {

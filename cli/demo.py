@@ -12,12 +12,12 @@ import numpy as np
 from ..arch.config import Config
 from ..golden.checks import check_ops
 from ..golden.context import Context
-from ..hdl.generate import generate
+from ..hdl import generate
 from ..sim.benches.run import BENCHES, simulate
 from ..sim.chip.native import check_size
 from ..sim.execute import run_program
 from ..sim.verilator import lint, require_compiler
-from ..synth.estimate import estimate
+from ..synth.area import estimate
 from ..workloads import Program, Session
 from . import area, sim
 from .options import add_seed
@@ -40,7 +40,7 @@ def _golden(args: Namespace, config: Config) -> tuple[list[bool], str]:
 def _verilog(args: Namespace, config: Config) -> tuple[list[bool], str]:
     with TemporaryDirectory() as temporary:
         out = args.out or Path(temporary)
-        units = generate(config.machine, list(BENCHES), out, progress)["units"].values()
+        units = generate(config.machine, list(BENCHES), out, progress=progress)["units"].values()
         complaints = [lint(out, unit["top"], unit["files"]) for unit in units]
     return [not text for text in complaints], "".join(complaints)
 
@@ -48,9 +48,8 @@ def _verilog(args: Namespace, config: Config) -> tuple[list[bool], str]:
 def _benches(args: Namespace, config: Config) -> tuple[list[bool], str]:
     outcomes = simulate(config, list(BENCHES), seed=args.seed, progress=progress)
     failures = [outcome for outcome in outcomes if outcome.failure]
-    return [not outcome.failure for outcome in outcomes], sim.summarise(failures, args.seed).text * bool(
-        failures
-    )
+    text = sim.summarise(failures, args.seed).text if failures else ""
+    return [not outcome.failure for outcome in outcomes], text
 
 
 def _area(args: Namespace, config: Config) -> tuple[list[bool], str]:

@@ -7,11 +7,9 @@ from pathlib import Path
 from ..arch.config import Config
 from ..arch.fpga import CLOCK_HZ
 from ..synth.fpga import BOARDS, build_bitstream
-from . import fpga_options
-from .fpga_options import config_of
 from .report import Report, progress, table
 
-DEFAULT_CONFIGURATION = fpga_options.DEFAULT_CONFIGURATION
+DEFAULT_PRESET = "fpga"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace, config: Config) -> Report:
-    build = build_bitstream(args.board, config_of(args, config), args.out, progress)
+    build = build_bitstream(args.board, config, args.out, progress=progress)
     data = {
         "board": build.board,
         "bitstream": str(build.bitstream),
@@ -49,4 +47,4 @@ def run(args: Namespace, config: Config) -> Report:
         f"Timing {verdict}: the clock is {data['clock_mhz']:g} MHz, and nextpnr allows {build.fmax_mhz:.1f}",
         f"Wrote {build.bitstream}, and its configuration to {build.config_file}",
     ]
-    return Report(data, "\n".join(lines), build.timing_met).about(build.config)
+    return Report(data, "\n".join(lines), build.timing_met)

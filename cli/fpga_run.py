@@ -4,15 +4,13 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 
 from ..arch.config import Config
-from ..sim.fpga import run_on_board
-from . import fpga_options
-from .fpga_options import config_of
+from ..sim.fpga.program import run_on_board
 from .options import add_seed
 from .program_options import add_program, options_of, program_of
 from .report import Report, progress
 from .run import summarise
 
-DEFAULT_CONFIGURATION = fpga_options.DEFAULT_CONFIGURATION
+DEFAULT_PRESET = "fpga"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -24,7 +22,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace, config: Config) -> Report:
-    config = config_of(args, config)
     result = run_on_board(
         program_of(args),
         config,
@@ -41,4 +38,4 @@ def run(args: Namespace, config: Config) -> Report:
         summary.data | {"cycles": result.cycles},
         f"{summary.text}\nThe chip counted {result.cycles:,} cycles",
         summary.ok and result.cycles == result.model_cycles,
-    ).about(config)
+    )

@@ -4,7 +4,8 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..arch.config import Config
-from ..hdl.generate import FILE_LIST, MANIFEST, UNITS, generate
+from ..hdl.catalogue import UNITS
+from ..hdl.export import FILE_LIST, MANIFEST, generate
 from .options import add_unit, chosen_units
 from .report import Report, progress, table
 
@@ -15,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace, config: Config) -> Report:
-    manifest = generate(config.machine, chosen_units(args, UNITS), args.out, progress)
+    manifest = generate(config.machine, chosen_units(args, UNITS), args.out, progress=progress)
     units = manifest["units"]
     data = {
         "top": list(units.values())[-1]["top"],

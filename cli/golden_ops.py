@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arch.config import Config
-from ..golden.checks import check_ops, check_vectors
+from ..golden.checks import check_ops
 from ..golden.context import Context
+from ..golden.known_answers import check_vectors
 from ..golden.vectors import read_vectors
 from .golden_options import add_golden_options
 from .report import Report, progress, table

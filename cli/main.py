@@ -10,7 +10,7 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import NoReturn
 
-from ..arch.config import load
+from ..arch.config_file import load_config
 from ..arch.presets import NAMES, preset
 from ..golden.errors import ArkError, InputError
 
@@ -62,12 +62,11 @@ def _run(name: str, words: Sequence[str]) -> int:
     parser = _Parser(prog=f"arkfhe {name}", description=COMMANDS[name], allow_abbrev=False)
     module.add_arguments(parser)
     source = parser.add_mutually_exclusive_group()
-    shown = getattr(module, "DEFAULT_CONFIGURATION", default)
-    source.add_argument("--preset", metavar="NAME", help=f"{', '.join(NAMES)} (default: {shown})")
+    source.add_argument("--preset", metavar="NAME", help=f"{', '.join(NAMES)} (default: {default})")
     source.add_argument("--config", metavar="FILE", help="a TOML configuration")
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of text")
     args = parser.parse_args(words)
-    config = preset(args.preset or default) if args.config is None else load(args.config)
+    config = preset(args.preset or default) if args.config is None else load_config(args.config)
     with _stdout_to_stderr() if args.json else nullcontext():
         report = module.run(args, config).about(config)
     print(json.dumps(report.data) if args.json else report.text, flush=True)

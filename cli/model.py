@@ -10,7 +10,7 @@ from ..arch.config import Config
 from ..arch.machine import Machine
 from ..sim import power, trace
 from ..sim.blocks import Modelled, model_program
-from ..sim.build import build
+from ..sim.build import compile_program
 from ..sim.model import CLOCK_HZ, Timing, Work, time_binary
 from ..workloads import Options
 from .program_options import add_program, note_lines, options_of, program_of
@@ -102,6 +102,6 @@ def run(args: Namespace, config: Config) -> Report:
                 model_program(program, config, options_of(args), method=method, progress=progress)
             )
         progress(f"compiling {program.name}")
-        binary = build(program, config, options_of(args)).binary
+        binary = compile_program(program, config, options_of(args))
     progress(f"timing {len(binary.phases):,} instructions")
     return summarise(trace.write_trace(binary, args.trace) if args.trace else time_binary(binary))

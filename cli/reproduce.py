@@ -3,16 +3,18 @@
 import json
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 from ..arch.config import Config
 from ..golden.files import check_replaceable
-from ..sim.studies import reproduce
+from ..sim import reproduce
 from ..sim.studies.reproduce import GAP, STUDIES, Row, Section
+from ..synth import chip_area, component_areas
 from . import html_report
 from .documents import write_csv, write_text
-from .report import Report, table
-from .study_options import add_runner, area_rows, chip_area, runner_of
+from .report import Report, progress, table
+from .study_options import add_runner, runner_of
 
 DEFAULT_PRESET = "ark"
 
@@ -57,7 +59,8 @@ def run(args: Namespace, config: Config) -> Report:
     for kind, path in paths.items():
         check_replaceable(path, _MAGICS[kind])
     only = [key for keys in args.only for key in keys.split(",")]
-    result = reproduce(config, runner_of(args), chip_area, area_rows, only=only, optimize=args.optimize)
+    area, area_rows = partial(chip_area, progress=progress), partial(component_areas, progress=progress)
+    result = reproduce(config, runner_of(args), area, area_rows, only=only, optimize=args.optimize)
     pairs = [(section, row) for section in result.sections for row in section.rows]
     data = _FORMAT | {
         "config": config.name,

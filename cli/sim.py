@@ -8,7 +8,7 @@ from pathlib import Path
 from ..arch.config import Config
 from ..arch.sizing import machine_for
 from ..golden.vectors import read_vectors
-from ..hdl.generate import UNITS
+from ..hdl.catalogue import UNITS
 from ..sim.benches.case import Outcome
 from ..sim.benches.run import default_units, simulate
 from ..sim.simulators import SIMULATORS

@@ -1,11 +1,9 @@
-"""What `sweep` and `reproduce` share: where they run, where they write, and the area of a chip."""
+"""What `sweep` and `reproduce` share: where they run and where they write."""
 
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..arch.machine import Machine
-from ..sim.studies import Runner
-from ..synth import estimate as synthesis
+from ..sim import Runner
 from .report import progress
 
 
@@ -20,12 +18,3 @@ def add_runner(parser: ArgumentParser) -> None:
 
 def runner_of(args: Namespace) -> Runner:
     return Runner(args.out / "runs", args.workers, args.scheduler, progress)
-
-
-def chip_area(machine: Machine) -> float:
-    return synthesis.chip_area(machine, progress=progress)
-
-
-def area_rows(machine: Machine) -> dict[str, float]:
-    components = synthesis.estimate(machine, ["chip"], progress=progress).components
-    return {name: component.placed_area_mm2 for name, component in components.items()}

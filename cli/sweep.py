@@ -2,19 +2,21 @@
 
 import re
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..arch.config import Config
 from ..golden.errors import InputError
 from ..golden.files import check_replaceable
-from ..sim.studies import sweep
+from ..sim import sweep
 from ..sim.studies.sweep import Point
+from ..synth import chip_area
 from . import plots
 from .documents import write_csv, write_text
 from .program_options import add_program, assignment, options_of, unique
-from .report import Report, table
-from .study_options import add_runner, chip_area, runner_of
+from .report import Report, progress, table
+from .study_options import add_runner, runner_of
 
 _CSV_MAGIC = b"point,feasible,pareto,"
 _FIGURES = ("chip_seconds", "area_mm2", "average_watts", "edap", "hbm_bytes", "secure", "reason")
@@ -67,7 +69,7 @@ def run(args: Namespace, config: Config) -> Report:
         config,
         fields,
         runner_of(args),
-        chip_area,
+        partial(chip_area, progress=progress),
         options=options_of(args),
         settings=unique(args.set),
     )

@@ -5,6 +5,5 @@
 gives each node its ports and cycle, and `assemble` writes the stream.
 """
 
-from .pipeline import Compiled, compile_program
-
-__all__ = ["Compiled", "compile_program"]
+from .pipeline import Compiled as Compiled
+from .pipeline import compile_trace as compile_trace

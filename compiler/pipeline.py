@@ -10,7 +10,6 @@ from ..arch.binary import Binary
 from ..arch.config import Config
 from ..arch.encoding import encode
 from ..golden.constants import Constant
-from ..golden.errors import InputError
 from .assemble import assemble
 from .graph import Graph
 from .order import linearise
@@ -47,8 +46,6 @@ def _no_cycle_collection() -> Iterator[None]:
 
 def _lower(name: str, config: Config, graph: Graph, fuse: bool) -> Binary:
     machine, nodes = config.machine, linearise(config.machine, graph.nodes, fuse=fuse)
-    if not nodes:
-        raise InputError(f"{name} has no output; end it with he.output(name, ciphertext)")
     setup = set_up(machine, graph, nodes)
     nodes = setup.nodes + nodes
     scheduler = Scheduler(machine, graph, plan_residency(machine, nodes))
@@ -65,8 +62,9 @@ def _lower(name: str, config: Config, graph: Graph, fuse: bool) -> Binary:
     )
 
 
-def compile_program(name: str, config: Config, trace: Traced, *, fuse: bool = False) -> Compiled:
+def compile_trace(name: str, config: Config, trace: Traced, *, optimize: bool = False) -> Compiled:
+    """The binary of what `trace` records. With `optimize`, key switching is fused where it fits."""
     with _no_cycle_collection():
         recorder = Recorder(config)
         trace(recorder)
-        return Compiled(_lower(name, config, recorder.graph, fuse), recorder.graph.constants)
+        return Compiled(_lower(name, config, recorder.graph, optimize), recorder.graph.constants)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from arkfhe.arch.presets import preset
+from arkfhe.arch import preset
 from arkfhe.golden import Bootstrapper, Chebyshev, Context
 
 

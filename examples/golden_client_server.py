@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from arkfhe.arch.presets import preset
+from arkfhe.arch import preset
 from arkfhe.golden import Ciphertext, Context, Evaluator, LinearTransform, accumulate_slots
 
 SLOTS = 16

@@ -1,37 +1,43 @@
 """CKKS in Python: the reference that the hardware must match bit for bit.
 
-The names below are the public interface; docs/golden.md and docs/bootstrapping.md describe it.
+Its public names are those of `__all__`; docs/python.md describes them.
 """
 
 from .bootstrap import Bootstrapper
 from .chebyshev import Chebyshev
+from .checks import check_ops
 from .ciphertext import Ciphertext
 from .constants import Plaintext
 from .context import Context
-from .counting import Counting
-from .errors import InputError
+from .errors import ArkError, InputError, ToolError
 from .evaluator import Evaluator
+from .known_answers import check_vectors
 from .linear import LinearTransform
 from .params import BootstrapPlan, Scheme
-from .primary import Primary
 from .rotations import accumulate_slots, rotate_chain, rotate_sum
 from .scale import Scale
+from .trial import run_trial
+from .vectors import read_vectors
 
 __all__ = [
+    "ArkError",
     "BootstrapPlan",
     "Bootstrapper",
     "Chebyshev",
     "Ciphertext",
     "Context",
-    "Counting",
     "Evaluator",
     "InputError",
     "LinearTransform",
     "Plaintext",
-    "Primary",
     "Scale",
     "Scheme",
+    "ToolError",
     "accumulate_slots",
+    "check_ops",
+    "check_vectors",
+    "read_vectors",
     "rotate_chain",
     "rotate_sum",
+    "run_trial",
 ]

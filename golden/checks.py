@@ -1,28 +1,24 @@
-"""The golden model's checks of itself: against the definitions, the clear result, and known answers."""
+"""The golden model's checks of itself: against the definitions and the clear result."""
 
 import math
 import statistics
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
-from .ciphertext import Ciphertext
-from .constants import KeyPart, Plaintext, SwitchKey
+from .constants import Plaintext
 from .context import Context
-from .encoding import Slots, decode, encode_wide
-from .evaluator import RELIN, Evaluator
-from .keyswitch import KeySwitcher, base_conversion
+from .encoding import Slots
+from .keyswitch import base_conversion
 from .params import Scheme
 from .primes import smallest_root
 from .reference import bit_reversal
-from .ring import Kernels, Polynomial
+from .ring import Polynomial
 from .sampling import ERROR_DEVIATION
-from .scale import Scale
-from .software import Software
-from .vectors import Vectors, Words
+from .vectors import Words
 
 T = TypeVar("T")
 
@@ -59,7 +55,7 @@ def noise_bound(scheme: Scheme) -> float:
     return 32 * math.sqrt(scheme.degree * (rounding + digits * scheme.degree * ERROR_DEVIATION**2) / 12)
 
 
-def _timed(call: Callable[[], T]) -> tuple[T, float]:
+def timed(call: Callable[[], T]) -> tuple[T, float]:
     """The result and the median time, after a first run that compiles, generates keys and encodes."""
     result, times = call(), []
     for _ in range(_TIMED_RUNS):
@@ -69,7 +65,7 @@ def _timed(call: Callable[[], T]) -> tuple[T, float]:
     return result, statistics.median(times)
 
 
-def _equal(
+def compare_words(
     name: str, got: Sequence[Polynomial] | Words, expected: Words, seconds: float | None = None
 ) -> Check:
     words = got if isinstance(got, np.ndarray) else np.stack([polynomial.array for polynomial in got])
@@ -81,7 +77,9 @@ def _equal(
     return Check(name, False, detail, seconds)
 
 
-def _close(name: str, got: Slots, expected: Slots, tolerance: float, seconds: float | None = None) -> Check:
+def compare_slots(
+    name: str, got: Slots, expected: Slots, tolerance: float, seconds: float | None = None
+) -> Check:
     error = float(np.abs(got - expected).max())
     detail = f"worst slot {bits(error):.1f} bits, needs {bits(tolerance):.1f}"
     return Check(name, error <= tolerance, detail, seconds)
@@ -111,14 +109,14 @@ def check_ops(context: Context, rng: np.random.Generator) -> Iterator[Check]:
     scale = min(float(context.scheme.scale_at(level - below)) for below in (0, 1))
     tolerance = max(noise_bound(context.scheme) / scale, 2.0**-46)  # The floor is the doubles' own error.
     for name, (call, expected) in cases.items():
-        result, seconds = _timed(call)
-        yield _close(name, context.decrypt(result), expected, tolerance, seconds)
+        result, seconds = timed(call)
+        yield compare_slots(name, context.decrypt(result), expected, tolerance, seconds)
 
 
 def _check_primary(context: Context, a: Polynomial, rng: np.random.Generator) -> Iterator[Check]:
     """NTT and BConv against big integers at a few positions, and the others through the NTT."""
     f, scheme, degree = context.backend, context.scheme, context.scheme.degree
-    coefficients, intt_seconds = _timed(lambda: f.intt(a))
+    coefficients, intt_seconds = timed(lambda: f.intt(a))
     positions, q = rng.integers(degree, size=_SAMPLED_WORDS), a.moduli[-1]
     values = []
     for index in bit_reversal(degree)[positions].tolist():
@@ -126,85 +124,20 @@ def _check_primary(context: Context, a: Polynomial, rng: np.random.Generator) ->
         for coefficient in coefficients.limbs[-1][::-1].tolist():
             value = (value * point + coefficient) % q
         values.append(value)
-    yield _equal("intt", np.array(values, np.uint64), a.limbs[-1][positions], intt_seconds)
+    yield compare_words("intt", np.array(values, np.uint64), a.limbs[-1][positions], intt_seconds)
 
-    evaluated, seconds = _timed(lambda: f.ntt(coefficients))
-    yield _equal("ntt", evaluated.array, a.array, seconds)
+    evaluated, seconds = timed(lambda: f.ntt(coefficients))
+    yield compare_words("ntt", evaluated.array, a.array, seconds)
 
     digit = f.select(coefficients, scheme.digits[0])
     _, table = base_conversion(digit.moduli, scheme.q[scheme.alpha :] + scheme.p)
-    converted, seconds = _timed(lambda: f.bconv(digit, table))
+    converted, seconds = timed(lambda: f.bconv(digit, table))
     sums = np.array(table.rows, object) @ digit.array[:, positions].astype(object)
     expected = (sums % np.array(table.target, object)[:, None]).astype(np.uint64)
-    yield _equal("bconv", converted.array[:, positions], expected, seconds)
+    yield compare_words("bconv", converted.array[:, positions], expected, seconds)
 
-    permuted, seconds = _timed(lambda: f.automorphism(a, 5))
+    permuted, seconds = timed(lambda: f.automorphism(a, 5))
     powers, words = 5 * np.arange(degree), coefficients.array
     moved, primes = np.empty_like(words), np.array(a.moduli, np.uint64)[:, None]
     moved[:, powers % degree] = np.where(powers // degree % 2, (primes - words) % primes, words)
-    yield _equal("automorphism", f.intt(permuted).array, moved, seconds)
-
-
-def check_vectors(
-    vectors: Vectors, *, kernels: Kernels = "numba", threads: int | None = None
-) -> Iterator[Check]:
-    """Recompute every answer of a file from its operands alone, under the conventions of OpenFHE."""
-    scheme = vectors.scheme
-    f = Software(scheme, kernels=kernels, threads=threads)
-    ev = Evaluator(scheme, f)
-    ev.switcher = KeySwitcher(scheme, f, centred=False)
-
-    def install(key: SwitchKey, words: Words) -> None:
-        for digit, half in np.ndindex(words.shape[:2]):
-            f.keys.put(KeyPart(key, digit, half), Polynomial.of(words[digit, half], scheme.q + scheme.p))
-
-    a, b = (
-        Ciphertext(tuple(Polynomial.of(c, scheme.q) for c in words), Scale(), len(vectors.message))
-        for words in (vectors.ct_a_ntt, vectors.ct_b_ntt)
-    )
-    roots = [smallest_root(q, scheme.degree) for q in scheme.q + scheme.p]
-    yield _equal("psi", np.array(roots, np.uint64), np.array([r % (1 << 64) for r in vectors.psi], np.uint64))
-    yield from _check_message(vectors, f, a)
-    yield _equal("ct_a_coeff", [f.intt(c) for c in a.polys], vectors.ct_a_coeff)
-    yield _equal("ct_a_ntt", [f.ntt(f.intt(c)) for c in a.polys], vectors.ct_a_ntt)
-
-    install(RELIN, vectors.relin_key)
-    product = ev.tensor(a, b)
-    yield _equal("multiply", product.polys, vectors.multiply)
-    yield _equal("modup_digits", ev.switcher.mod_up(product.polys[2], RELIN), vectors.modup_digits)
-    relinearized, seconds = _timed(lambda: ev.relinearize(ev.tensor(a, b)))
-    yield _equal("hmult", relinearized.polys, vectors.relinearize, seconds)
-    low, seconds = _timed(lambda: ev.rescale(relinearized))
-    yield _equal("hrescale", low.polys, vectors.rescale, seconds)
-    yield _equal("low_square_relin", ev.relinearize(ev.tensor(low, low)).polys, vectors.low_square_relin)
-
-    def galois(operand: Ciphertext[Polynomial], key: SwitchKey) -> list[Polynomial]:
-        switched = ev.switcher.switch(operand.polys[1], key, (operand.polys[0], None))
-        return [f.automorphism(c, key.element) for c in switched]
-
-    for index, case in enumerate(vectors.galois):
-        key = SwitchKey("galois", case.element)
-        install(key, case.key)
-        result, seconds = _timed(lambda key=key: galois(a, key))
-        check = _equal(str(key), result, case.result, seconds)
-        yield check if index else replace(check, name="hrot")
-        yield _equal(f"low_{key}", galois(low, key), case.low_result)
-
-
-def _check_message(vectors: Vectors, f: Software, a: Ciphertext[Polynomial]) -> Iterator[Check]:
-    """Encoding and decryption, through every limb so that no wrong word can hide."""
-    scheme, scale = vectors.scheme, 2.0**vectors.scheme.log_scale
-    primes = np.array(scheme.q, np.uint64)[:, None]
-    theirs = f.intt(Polynomial.of(vectors.plaintext_ntt % primes, scheme.q)).integers()
-    largest = max(1.0, float(np.abs(vectors.message).max()))
-    words, shift = encode_wide(vectors.message, scale, scheme.degree)
-    ours = words.astype(object) * (1 << shift)
-    gap, allowed = int(np.abs(ours - theirs).max()), math.ceil(1 + largest * scale * 2.0**-49)
-    passed = gap <= allowed and bool((vectors.plaintext_ntt < primes).all())
-    yield Check("encode", passed, f"coefficients differ by up to {gap}, and may by {allowed}")
-
-    phase = f.intt(f.mul(a.polys[1], Polynomial.of(vectors.secret_key_ntt, scheme.q), a.polys[0]))
-    coefficients = np.clip(phase.integers(), -(1 << 512), 1 << 512).astype(np.float64)
-    # Public-key encryption without a special prime leaves a noise of about 4N in a slot.
-    tolerance = max(64 * scheme.degree / scale, largest * 2.0**-46)
-    yield _close("decrypt", decode(coefficients, scale, a.slots), vectors.message, tolerance)
+    yield compare_words("automorphism", f.intt(permuted).array, moved, seconds)

@@ -10,9 +10,8 @@ from typing import Any, Generic
 
 from .ciphertext import Ciphertext
 from .constants import Constant, Encoded, KeyPart
+from .params import WORD_BYTES
 from .primary import BaseTable, Moduli, P, Primary, Scalars, ScopeKind
-
-WORD_BYTES = 8
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Slots = NDArray[np.complex128]
+Reals = NDArray[np.float64]
 
 
 @lru_cache(maxsize=32)
@@ -48,7 +49,7 @@ def encode_wide(values: Slots, scale: float, degree: int) -> tuple[NDArray[np.in
     return encode(values, math.ldexp(scale, -shift), degree), shift
 
 
-def decode(coefficients: NDArray[np.float64], scale: float, slots: int) -> Slots:
+def decode(coefficients: Reals, scale: float, slots: int) -> Slots:
     """The inverse of `encode`. It ignores the coefficients of powers of X that are not powers of Y."""
     real, imaginary = coefficients[:: len(coefficients) // (2 * slots)].reshape(2, slots) / scale
     return np.fft.ifft((real + 1j * imaginary) * _twist(slots), norm="forward")[slot_exponents(slots) // 4]

@@ -17,6 +17,8 @@ from .security import Exposure, Security
 MAX_LOG_DEGREE = 17
 MAX_LIMBS = 64
 MAX_LOG_FAILURE = -20
+WORD_BYTES = 8
+"""A residue in memory, and a word of the chip's instruction stream."""
 
 
 def check_range(name: str, value: object, low: int, high: int) -> None:

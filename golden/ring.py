@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import reference
 from .errors import InputError
+from .host import available_threads
 from .params import check_range
 from .primary import BaseTable, Moduli, Scalars
 from .reference import Limb, Signed
@@ -63,10 +64,6 @@ class Polynomial:
         for limb, q in zip(self.limbs, self.moduli, strict=True):
             total += limb.astype(object) * (modulus // q * pow(modulus // q, -1, q))
         return total % modulus - modulus // 2
-
-
-def available_threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _keep_freed_limbs() -> None:

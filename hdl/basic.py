@@ -11,7 +11,7 @@ from amaranth.hdl import Mux
 from amaranth.lib.wiring import In, Member, Out
 
 from ..arch.tables import word_table_row_bits
-from .block import Block, Circuit, Ports, select, words
+from .block import Block, Circuit, Ports, select, slice_width, words
 from .ram import Ram
 
 _WIDEST_SLICE = 160
@@ -25,9 +25,7 @@ class Bitwise(Block):
     width: int
 
     def bit_slice(self) -> tuple[Block, int] | None:
-        width = self.width
-        while width > _WIDEST_SLICE and width % 2 == 0:
-            width //= 2
+        width = slice_width(self.width, _WIDEST_SLICE)
         return (replace(self, width=width), self.width // width) if width < self.width else None
 
 

@@ -122,6 +122,13 @@ def words(vector: Any, width: int) -> list[Any]:
     return [vector[start : start + width] for start in range(0, len(vector), width)]
 
 
+def slice_width(width: int, widest: int) -> int:
+    """`width`, halved until it is at most `widest` or is odd."""
+    while width > widest and width % 2 == 0:
+        width //= 2
+    return width
+
+
 def any_of(values: Iterable[Any]) -> Any:
     """The bitwise OR, which is 0 for no values."""
     return reduce(or_, values, Const(0))

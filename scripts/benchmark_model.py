@@ -4,9 +4,8 @@ import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 
-from arkfhe.arch.presets import preset
-from arkfhe.sim.build import build
-from arkfhe.sim.model import time_binary
+from arkfhe.arch import preset
+from arkfhe.sim import compile_program, time_binary
 from arkfhe.workloads import Program, Session
 
 
@@ -20,7 +19,7 @@ def measure(count: int) -> tuple[int, float, float]:
         he.output("x", x)
 
     start = time.process_time()
-    instructions = time_binary(build(Program("chain", program), preset("ark")).binary).total.instructions
+    instructions = time_binary(compile_program(Program("chain", program), preset("ark"))).total.instructions
     return (
         instructions,
         time.process_time() - start,

@@ -10,12 +10,14 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from ..arch.binary import Binary
 from ..arch.config import Config
-from ..compiler import compile_program
+from ..compiler import compile_trace
 from ..compiler.recorder import Handle, Recorder
+from ..golden.host import Progress, quiet
+from ..golden.settings import choose
 from ..workloads import Options, Program
 from ..workloads.session import Note
 from .model import Event, Timing, Work, time_binary
@@ -154,7 +156,7 @@ class _Compiler:
                 with recorder.scope("phase", "rest"):
                     replay.store(variable)
 
-        return compile_program(self._name, self._config, trace, fuse=self._options.optimize).binary
+        return compile_trace(self._name, self._config, trace, optimize=self._options.optimize).binary
 
     def add_excerpt(self, excerpt: _Excerpt, phases: dict[str, Work]) -> int:
         """Add what `excerpt` stands for to `phases`. Returns the number of its instructions."""
@@ -189,9 +191,10 @@ def model_program(
     *,
     method: Method | None = None,
     seed: int = 0,
-    progress: Callable[[str], None] = lambda _: None,
+    progress: Progress = quiet,
 ) -> Modelled:
     """The time and the work of `program`: by default flat, unless it is long and repeats itself."""
+    method = method and choose(method, get_args(Method), "method")
     pieces, notes = record(program, config.scheme, options, seed)
     compiler, excerpts = _Compiler(program.name, pieces, config, options), _excerpts(pieces, config)
     whole = sum(piece.limbs for piece in pieces)

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from ..arch.binary import Binary
 from ..arch.config import Config
-from ..compiler import Compiled, compile_program
+from ..compiler import Compiled, compile_trace
 from ..compiler.recorder import Recorder
 from ..golden.ciphertext import Ciphertext
 from ..golden.encoding import Slots
@@ -28,9 +29,16 @@ class RecordingHost:
 
 
 def build(program: Program, config: Config, options: Options = Options(), seed: int = 0) -> Compiled:
-    """The binary of `program` for `config`. `seed` matters only to constants that the program draws."""
+    """The binary, with what a run needs to fill its memory."""
 
     def trace(recorder: Recorder) -> None:
         program(Session(config.scheme, recorder, RecordingHost(config.scheme, recorder), options, seed))
 
-    return compile_program(program.name, config, trace, fuse=options.optimize)
+    return compile_trace(program.name, config, trace, optimize=options.optimize)
+
+
+def compile_program(
+    program: Program, config: Config, options: Options = Options(), *, seed: int = 0
+) -> Binary:
+    """The binary of `program` for `config`. `seed` matters only to constants that the program draws."""
+    return build(program, config, options, seed).binary

@@ -1,7 +1,6 @@
 """Running a program on real ciphertexts: encrypt, run, compare with the golden model, decrypt."""
 
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -14,6 +13,7 @@ from ..golden.ciphertext import Ciphertext
 from ..golden.context import Context
 from ..golden.encoding import Slots
 from ..golden.errors import InputError
+from ..golden.host import Progress, quiet
 from ..golden.ring import Polynomial
 from ..workloads import Options, Program, Session
 from ..workloads.session import Note
@@ -25,9 +25,6 @@ from .image import Image, initial_image, read_outputs
 from .model import time_binary
 
 TARGETS = ("golden", "emulator", "rtl")
-
-# A chip that takes this many times the modelled cycles has hung.
-_PATIENCE = 20
 
 
 @dataclass
@@ -61,8 +58,6 @@ def run_golden(program: Program, config: Config, options: Options, seed: int) ->
     session = Session(config.scheme, run.context.backend, run, options, seed)
     program(session)
     run.notes = session.notes
-    if not run.outputs:
-        raise InputError(f"{program.name} has no output; end it with he.output(name, ciphertext)")
     return run
 
 
@@ -124,11 +119,11 @@ def run_on_rtl(
     model_cycles: int,
     *,
     stall_seed: int = 0,
-    progress: Callable[[str], None] = lambda _: None,
+    progress: Progress = quiet,
 ) -> Result:
     """Any `stall_seed` but 0 makes every channel of the memory pause at random."""
     binary, image = compiled.binary, golden.image(compiled)
-    limit = _PATIENCE * model_cycles
+    limit = native.cycle_limit(model_cycles)
     run = native.run_native(binary, image, cycle_limit=limit, stall_seed=stall_seed, progress=progress)
     mismatch = first_difference(binary, image, golden.context.backend, run)
     result = judge(golden, read_outputs(compiled, run.outputs), run.seconds)
@@ -138,11 +133,11 @@ def run_on_rtl(
 def run_program(
     program: Program,
     config: Config,
+    options: Options = Options(),
     *,
     on: str = "emulator",
-    options: Options = Options(),
     seed: int = 0,
-    progress: Callable[[str], None] = lambda _: None,
+    progress: Progress = quiet,
 ) -> Result:
     """Run `program` on the golden model and then on the target `on`. `seed` fixes the keys and the data."""
     if on not in TARGETS:

@@ -220,6 +220,4 @@ def record(
         if piece.has_output or not needed.isdisjoint(piece.writes):
             needed = needed - piece.writes | piece.reads
             kept.append(piece)
-    if not kept:
-        raise InputError(f"{program.name} has no output; end it with he.output(name, ciphertext)")
     return kept[::-1], session.notes

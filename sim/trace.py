@@ -14,10 +14,10 @@ _MICROSECONDS_PER_CYCLE = 1e6 / CLOCK_HZ
 _SHARED_UNITS = ("hbm", "noc")
 
 
-def write_trace(binary: Binary, path: Path) -> Timing:
+def write_trace(binary: Binary, path: Path | str) -> Timing:
     """Time `binary`, and write a process for each cluster with a track for each unit."""
     tracks: dict[tuple[int, str], int] = {}
-    with atomic_output(path, MAGIC) as stream:
+    with atomic_output(Path(path), MAGIC) as stream:
         stream.write(MAGIC + b', "version": 1}, "displayTimeUnit": "ns", "traceEvents": [\n')
 
         def write(**event: object) -> None:

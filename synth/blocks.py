@@ -1,6 +1,5 @@
 """Synthesis of a hierarchy of blocks: each distinct block once, cached by content."""
 
-import os
 import pickle
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 from amaranth.lib.wiring import Out
 
+from ..arch import Progress, available_threads
 from ..hdl.block import Block, port_bits
 from ..hdl.cache import cached_build
 from ..hdl.emit import VerilogModule, convert
@@ -26,8 +26,6 @@ from .stand_ins import stand_in
 from .technology import RAM_ACCESS_PS, RAM_SETUP_PS, RAM_UM2_PER_BIT, TWO_PORT_RAM_UM2_PER_BIT
 from .timing import Interface, input_loads, time_cells
 from .tools import find_opensta, source_digest, tool_versions
-
-Progress = Callable[[str], None]
 
 _RTL = ("hdl/**/*.py", "arch/*.py")
 _MAPPING = "arithmetic blocks buffering cells gates hierarchy lowering mapping netlist timing"
@@ -93,8 +91,7 @@ def _load(folder: Path) -> Any:
 
 def synthesize(tops: Sequence[Block], library: Library, progress: Progress) -> dict[Block, Synthesized]:
     """`tops` and the blocks in them, RAMs apart. Without OpenSTA, the interfaces hold loads but no paths."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(cores, 8))
+    pool = ThreadPoolExecutor(min(available_threads(), 8))
     try:
         run = _Run(library, pool, progress)
         for top in tops:

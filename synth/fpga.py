@@ -3,7 +3,7 @@
 import json
 import re
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 from amaranth_boards.ecpix5 import ECPIX585Platform
 from amaranth_boards.ulx3s import ULX3S_85F_Platform
 
-from ..arch import InputError, ToolError, atomic_output, check_replaceable
+from ..arch import InputError, Progress, ToolError, atomic_output, check_replaceable, quiet
 from ..arch.config import Config
-from ..arch.fpga import CLOCK_HZ, CONFIG_MAGIC, config_text, with_block_ram
+from ..arch.config_file import CONFIG_MAGIC, config_text
+from ..arch.fpga import CLOCK_HZ, with_block_ram
 from ..hdl.cache import cached_build
 from ..hdl.emit import sources
 from ..hdl.fpga.board import BoardTop
@@ -44,8 +45,6 @@ _NEXTPNR = "--no-tmdriv --router router2 --seed 1"
 _COMMENT = "Design name: arkfhe"
 _BITSTREAM_MAGIC = b"\xff\x00" + _COMMENT.encode()
 
-Progress = Callable[[str], None]
-
 
 class Usage(NamedTuple):
     used: int
@@ -54,12 +53,14 @@ class Usage(NamedTuple):
 
 @dataclass(frozen=True)
 class Build:
-    """Attributes:
-    config: That of the bitstream, which has the timing of block RAM; `config_file` holds it.
-    fmax_mhz: The fastest clock that nextpnr's timing analysis allows the chip after routing.
-    timing_met: Whether every clock allows the frequency that it has on the board.
-    resources: `luts` counts those used as carry chains and as RAM too.
-    log: nextpnr's, with the critical paths.
+    """A bitstream, and what nextpnr says of it.
+
+    Attributes:
+        config: That of the bitstream, which has the timing of block RAM; `config_file` holds it.
+        fmax_mhz: The fastest clock that nextpnr's timing analysis allows the chip after routing.
+        timing_met: Whether every clock allows the frequency that it has on the board.
+        resources: `luts` counts those used as carry chains and as RAM too.
+        log: nextpnr's, with the critical paths.
     """
 
     board: str
@@ -164,12 +165,12 @@ def _read_report(path: Path) -> tuple[float, bool, dict[str, Usage]]:
         ) from error
 
 
-def build_bitstream(board: str, config: Config, out: Path, progress: Progress = lambda _: None) -> Build:
+def build_bitstream(board: str, config: Config, out: Path | str, *, progress: Progress = quiet) -> Build:
     """Write BOARD.bit and BOARD.toml into `out`, even if timing is not met. They replace only their like.
 
     Block RAM takes the place of the configuration's off-chip memory. Each step is cached by its inputs.
     """
-    board, config = board_named(board), with_block_ram(config)
+    board, config, out = board_named(board), with_block_ram(config), Path(out)
     if any(path.exists() and not path.is_dir() for path in (out, *out.parents)):
         raise InputError(f"{out} is a file, or lies below one; name a folder")
     bitstream, config_file = out / f"{board}.bit", out / f"{board}.toml"

@@ -2,16 +2,16 @@
 
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from filelock import FileLock
 
-from ..arch import ToolError
+from ..arch import Progress, ToolError, quiet
 from ..hdl.cache import cache_root
 
 
-def run_trellis(command: Sequence[str], folder: Path, watch: Callable[[str], None] = lambda _: None) -> None:
+def run_trellis(command: Sequence[str], folder: Path, watch: Progress = quiet) -> None:
     """Run `command` in `folder`, to which its paths must be relative. `watch` gets each line that it prints.
 
     The lines are also kept in TOOL.log.

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 from ..arch.machine import Machine
 from ..hdl.autou import Autou
 from ..hdl.bconvu.unit import Bconvu
-from ..hdl.block import Block
+from ..hdl.block import Block, slice_width
 from ..hdl.cluster.banks import Banks
 from ..hdl.madu import Madu
 from ..hdl.noc import Noc
@@ -29,9 +29,7 @@ def stand_in(block: Block) -> tuple[Block, int]:
     """A block, and how many of it side by side do the work of `block`."""
     if isinstance(block, Banks):
         # No macro is as wide as a vector. Each slice of a memory gets its own copy of the address decoding.
-        width = block.width
-        while width > _WIDEST_MEMORY and width % 2 == 0:
-            width //= 2
+        width = slice_width(block.width, _WIDEST_MEMORY)
         return replace(block, width=width), block.width // width
     if isinstance(block, Unit) and type(block) in _UNREAD:
         # A sweep then emits each unit once, and not once for every size of the scratchpad.

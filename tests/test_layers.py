@@ -39,9 +39,8 @@ def test_folder_imports_only_what_is_below_it(folder):
 
 
 def test_software_layers_do_not_need_amaranth():
-    modules = ["golden.context", "arch.presets", "arch.tables"]
     code = (
-        "".join(f"import arkfhe.{name}; " for name in modules)
-        + "import sys; print('amaranth' in sys.modules)"
+        "from arkfhe import arch, golden, workloads; from arkfhe.sim import compile_program, model_program; "
+        "import sys; print('amaranth' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

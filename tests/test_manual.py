@@ -11,7 +11,7 @@ import pytest
 
 from arkfhe.arch.presets import preset
 from arkfhe.cli.main import COMMANDS
-from arkfhe.hdl.generate import generate
+from arkfhe.hdl import generate
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,21 +38,28 @@ def test_every_command_is_described():
     assert [name for name in COMMANDS if f"| `{name}" not in text] == []
 
 
-def test_public_names_exist():
-    rows = re.findall(
-        r"^\| `(arkfhe[\w.]*)` \| (.*?) \|", (ROOT / "docs" / "python.md").read_text(), re.MULTILINE
-    )
-    assert len(rows) > 10
-    for module, names in rows:
-        for name in re.findall(r"`(\w+)", names):
-            assert hasattr(import_module(module), name), f"{module}.{name}"
+def test_examples_import_only_public_names():
+    for path in (*PAGES, *(ROOT / "examples").glob("*.py")):
+        for package, names in re.findall(r"^from (arkfhe\S*) import (.*)", path.read_text(), re.MULTILINE):
+            assert package.count(".") == 1 and {*names.split(", ")} <= {*import_module(package).__all__}, path
 
 
-def test_python_page_runs(tmp_path, monkeypatch, capsys):
+def python_examples():
+    """Those that stand alone. The one that synthesizes takes minutes."""
+    for page in PAGES:
+        for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
+            if "print(" in code:
+                marks = [pytest.mark.full] * ("arkfhe.synth" in code)
+                yield pytest.param(code, marks=marks, id=page.name)
+
+
+@pytest.mark.parametrize("code", list(python_examples()))
+def test_python_example_runs(code, tmp_path, monkeypatch, capsys):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)
     exec(code, {})
-    assert "True" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert re.search(r"\d", printed) and "False" not in printed
 
 
 @pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")

@@ -1,4 +1,7 @@
-"""HE programs, and the interface that they are written against. docs/programs.md describes it."""
+"""HE programs, and the session that they are written against.
+
+Its public names are those of `__all__`; docs/python.md describes them.
+"""
 
 from .program import Program, load_program
 from .session import Options, Session

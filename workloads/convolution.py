@@ -14,13 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..golden.constants import Plaintext
-from ..golden.encoding import Slots
+from ..golden.encoding import Reals, Slots
 from ..golden.evaluator import Evaluator
 from ..golden.linear import Strategy
 from ..golden.rotations import accumulate_slots, rotate_chain, rotate_sum
 from .session import Value
-
-Reals = NDArray[np.float64]
 
 
 def _power_of_two_from(n: int) -> int:

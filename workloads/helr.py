@@ -11,18 +11,15 @@ from functools import reduce
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from numpy.typing import NDArray
 
 from ..golden.constants import Plaintext
-from ..golden.encoding import Slots
+from ..golden.encoding import Reals, Slots
 from ..golden.errors import InputError
 from ..golden.evaluator import Evaluator
-from ..golden.params import check_range
+from ..golden.params import check_range, is_power_of_two
 from ..golden.rotations import accumulate_slots
 from . import mnist
 from .session import Note, Session, Value
-
-Reals = NDArray[np.float64]
 
 FULL_SIDE, FULL_BATCH, FULL_ITERATIONS = 14, 1024, 30
 TRAINING_IMAGES = 4096
@@ -123,7 +120,7 @@ def helr(
     rows = max_slots // columns
     batch = min(FULL_BATCH, _CIPHERTEXTS * rows) if batch is None else batch
     check_range("batch", batch, 1, min(TRAINING_IMAGES, _MAX_CIPHERTEXTS * rows))
-    if batch & (batch - 1):
+    if not is_power_of_two(batch):
         raise InputError(f"batch must be a power of two, not {batch}")
     slots = min(batch, rows) * columns
     he.note(iterations=iterations, batch=batch, pixels=side * side, bootstrapped_slots=columns)

@@ -9,11 +9,9 @@ from pathlib import Path
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
+from ..golden.encoding import Reals
 from ..golden.errors import InputError
-
-Reals = NDArray[np.float64]
 
 COLOURS, CLASSES, STAGES = 3, 10, 3
 MAX_WEIGHT_BYTES = 256 << 20

@@ -45,6 +45,8 @@ class Program:
             if self.path is None:
                 raise
             raise _at_line(self.path, error) from error
+        if not session.has_output:
+            raise InputError(f"{self.name} has no output; end it with he.output(name, ciphertext)")
 
 
 def _at_line(path: Path, error: BaseException) -> InputError:

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..golden.encoding import Slots
+from ..golden.encoding import Reals, Slots
 from ..golden.errors import InputError
 from ..golden.params import check_range, is_power_of_two
 from .convolution import Convolution, Layout, Shortcut, sum_pixels
-from .network import CLASSES, COLOURS, STAGES, Layer, Network, Reals, read_arrays, seeded_arrays
+from .network import CLASSES, COLOURS, STAGES, Layer, Network, read_arrays, seeded_arrays
 from .session import Note, Session, Value
 from .step import Step
 

@@ -88,6 +88,10 @@ class Session(Evaluator[Any]):
             raise InputError(f"each {role} needs a printable name of its own, not {name!r}")
         self._names.add((role, name))
 
+    @property
+    def has_output(self) -> bool:
+        return any(role == "output" for role, _ in self._names)
+
     def input(self, name: str, values: ArrayLike, *, level: int | None = None) -> Value:
         """A ciphertext that starts in off-chip memory: by default at the level that bootstrapping leaves,
         or the top level of a scheme that does not bootstrap."""

@@ -9,12 +9,10 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebroots, chebval, chebvander
-from numpy.typing import NDArray
 
 from ..golden.chebyshev import Chebyshev
+from ..golden.encoding import Reals
 from .session import Session, Value
-
-Reals = NDArray[np.float64]
 
 # A polynomial's results stay this far below 1, so that noise cannot carry them out of the next one's domain.
 _HEADROOM = 2**-8

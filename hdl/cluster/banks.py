@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
 from ..basic import Delay, place_select, place_select_tree
-from ..block import Block, Circuit, Ports, any_of, words
+from ..block import Block, Circuit, Ports, any_of, slice_width, words
 from ..ram import Ram
 
 _WIDEST_SLICE = 1024
@@ -77,8 +77,8 @@ class Banks(Block):
 
     def build(self, m: Circuit, io: Ports) -> None:
         inputs = {name: getattr(io, name) for name, member in self.members.items() if member.flow == In}
-        if self.width > _WIDEST_SLICE and self.width % 2 == 0:
-            self._slices(m, io, inputs)
+        if (width := slice_width(self.width, _WIDEST_SLICE)) < self.width:
+            self._slices(m, io, inputs, width)
             return
         stored = [
             m.place(self.bank, f"bank{slot}", slot=slot, **inputs).read_data for slot in range(self.slots)
@@ -90,10 +90,7 @@ class Banks(Block):
                 m.place(Delay(self.width), f"held{user}", i=chosen).o
             )
 
-    def _slices(self, m: Circuit, io: Ports, inputs: dict[str, Any]) -> None:
-        width = self.width
-        while width > _WIDEST_SLICE and width % 2 == 0:
-            width //= 2
+    def _slices(self, m: Circuit, io: Ports, inputs: dict[str, Any], width: int) -> None:
         data = {name: words(value, width) for name, value in inputs.items() if name.startswith("write_data")}
         slices = [
             m.place(

@@ -5,36 +5,27 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ...arch import isa
 from ...arch.binary import Binary
 from ...arch.config import Config
 from ...arch.encoding import encode, formats
 from ...arch.machine import WORD_BYTES
 from ...arch.registers import Status
-from ...compiler import compile_program
+from ...compiler import compile_trace
 from ...compiler.recorder import Recorder
 from ...golden.ciphertext import Ciphertext
-from ...golden.constants import KeyPart, SwitchKey
-from ...golden.evaluator import RELIN, Evaluator
-from ...golden.keyswitch import KeySwitcher
+from ...golden.known_answers import backend_of, computations, operands_of
 from ...golden.reference import Limb
-from ...golden.ring import Polynomial
-from ...golden.scale import Scale
-from ...golden.software import Software
 from ...golden.vectors import Vectors
 from ...workloads import Options, Program, Session
 from ..build import build
 from ..chip.memory_map import MemoryMap
+from ..chip.native import cycle_limit
 from ..execute import run_golden
 from ..image import Image, initial_image
 from ..layout import to_rows
 from ..model import time_binary
 from .chip_case import Run
-
-# The stalls slow the chip down, but not by more than this.
-_PATIENCE = 12
 
 
 @dataclass(frozen=True)
@@ -68,7 +59,7 @@ class Loaded:
         return Run(
             memory=bytes(layout.contents(self.image)),
             settings={name: getattr(layout, name) for name in ("code_address", "code_words", "data_address")},
-            cycle_limit=_PATIENCE * time_binary(self.binary).cycles,
+            cycle_limit=cycle_limit(time_binary(self.binary).cycles),
             expected=expected,
             counters=self._counters(),
         )
@@ -97,43 +88,21 @@ def _from_golden(function: Any, config: Config, seed: int) -> Loaded:
 
 
 def _known_answers(config: Config, known: Vectors) -> Loaded:
-    """OpenFHE converts bases without centring, and switches keys before the automorphism."""
-    scheme, backend = known.scheme, Software(known.scheme, kernels="numpy")
-    keys = {RELIN: known.relin_key} | {SwitchKey("galois", case.element): case.key for case in known.galois}
-    for key, words in keys.items():
-        for digit, half in np.ndindex(words.shape[:2]):
-            backend.keys.put(
-                KeyPart(key, digit, half), Polynomial.of(words[digit, half], scheme.q + scheme.p)
-            )
-    inputs = {
-        name: Ciphertext(tuple(Polynomial.of(c, scheme.q) for c in words), Scale(), 1)
-        for name, words in (("a", known.ct_a_ntt), ("b", known.ct_b_ntt))
-    }
-    answers = {name: getattr(known, name) for name in ("relinearize", "rescale", "low_square_relin")}
-    for case in known.galois:
-        answers |= {f"galois_{case.element}": case.result, f"low_galois_{case.element}": case.low_result}
+    inputs, answers = dict(zip("ab", operands_of(known), strict=True)), {}
 
     def trace(f: Recorder) -> None:
-        ev = Evaluator(scheme, f)
-        ev.switcher = KeySwitcher(scheme, f, centred=False)
         a, b = (
-            Ciphertext(tuple(f.input(name, part, scheme.q) for part in (0, 1)), Scale(), 1) for name in inputs
+            Ciphertext(tuple(f.input(name, part, x.moduli) for part in (0, 1)), x.scale, x.slots)
+            for name, x in inputs.items()
         )
-        product = ev.relinearize(ev.tensor(a, b))
-        low = ev.rescale(product)
-        square = ev.relinearize(ev.tensor(low, low))
-        results = {"relinearize": product.polys, "rescale": low.polys, "low_square_relin": square.polys}
-        for key in list(keys)[1:]:
-            for name, (c0, c1) in ((f"{key}", a.polys), (f"low_{key}", low.polys)):
-                results[name] = tuple(
-                    f.automorphism(c, key.element) for c in ev.switcher.switch(c1, key, (c0, None))
-                )
-        for name, polys in results.items():
-            for part, poly in enumerate(polys):
+        for name, compute, answer in computations(known, f, a, b):
+            answers[name] = answer
+            for part, poly in enumerate(compute()):
                 f.output(name, part, poly)
 
-    compiled = compile_program("known answers", config, trace)
-    return Loaded(compiled.binary, initial_image(compiled, inputs, backend.load), answers)
+    compiled = compile_trace("known answers", config, trace)
+    image = initial_image(compiled, inputs, backend_of(known, kernels="numpy").load)
+    return Loaded(compiled.binary, image, answers)
 
 
 def main_program(config: Config, seed: int, known: Vectors | None) -> tuple[str, Loaded]:

@@ -5,7 +5,7 @@ import logging
 import pickle
 import shutil
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -14,15 +14,16 @@ from xml.etree import ElementTree
 from amaranth.lib.wiring import In, Out
 from cocotb_tools.runner import get_runner
 
-from ...arch import ToolError, atomic_output
+from ...arch import InputError, ToolError, atomic_output
 from ...arch.config import Config
 from ...arch.machine import Machine
 from ...arch.sizing import fitted
+from ...golden.host import Progress, quiet
 from ...golden.ring import Ring
 from ...golden.vectors import Vectors
 from ...hdl.block import Block, port_bits
 from ...hdl.cache import cache_root
-from ...hdl.generate import unit_named
+from ...hdl.catalogue import unit_named
 from ..chip import native
 from ..chip.compare import first_difference
 from ..simulators import WAVES, build_simulator
@@ -128,20 +129,23 @@ def simulate(
     config: Config,
     units: Sequence[str],
     *,
-    seed: int,
+    seed: int = 0,
     simulator: str = "verilator",
     vectors: Vectors | None = None,
-    waves: Path | None = None,
-    progress: Callable[[str], None] = lambda _: None,
+    waves: Path | str | None = None,
+    progress: Progress = quiet,
 ) -> list[Outcome]:
     """Compare the Verilog of `units` with the golden model, or with the known answers in `vectors`.
 
     A `cluster` is tested inside a chip that has only one. With `waves`, each unit's waveform is written
-    into that folder as UNIT.vcd (Icarus: UNIT.fst).
+    into that folder as UNIT.vcd (Icarus: UNIT.fst). `vectors` must be of the configuration's scheme.
     """
+    if vectors and vectors.scheme != config.scheme:
+        raise InputError("the vectors are of another scheme; make a Config of theirs, with `machine_for`")
     material, outcomes = Material(config, seed, vectors), []
     for name in units:
-        top, waveform, sized = unit_named(name, config.machine), waves and waves / name, config
+        top, sized = unit_named(name, config.machine), config
+        waveform = None if waves is None else Path(waves, name)
         if name == "cluster":
             alone = {"clusters": 1, "scratchpad_limbs": config.machine.scratchpad_slots}
             sized = replace(config, machine=fitted(config.scheme, asdict(config.machine), alone))

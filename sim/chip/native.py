@@ -4,7 +4,6 @@ import subprocess
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,11 +13,12 @@ from ...arch.encoding import slot_counts
 from ...arch.isa import Memory
 from ...arch.machine import Machine
 from ...arch.registers import REGISTERS, Status, address_of
+from ...golden.host import Progress, quiet
 from ...golden.reference import Limb
+from ...hdl.catalogue import unit_named
 from ...hdl.cluster.banks import Banks
 from ...hdl.cluster.memories import PORTS
 from ...hdl.emit import instance_counts
-from ...hdl.generate import unit_named
 from .. import verilator
 from ..image import Image
 from ..usage import Bank
@@ -26,6 +26,11 @@ from .memory_map import MemoryMap
 
 MAX_LANES = 32
 """Beyond this, a whole chip takes hours to build and to run. Its units can be simulated at any size."""
+
+
+def cycle_limit(model_cycles: int) -> int:
+    """A chip that has not stopped by then has hung. No bench's stalls slow it down this much."""
+    return 20 * model_cycles
 
 
 def check_size(machine: Machine) -> None:
@@ -95,7 +100,7 @@ def run_native(
     *,
     cycle_limit: int,
     stall_seed: int = 0,
-    progress: Callable[[str], None] = lambda _: None,
+    progress: Progress = quiet,
 ) -> ChipRun:
     """Load memory, start the chip, and read it out. A `stall_seed` of 0 gives the modelled memory timing."""
     executable, layout = build(binary.machine), MemoryMap(binary)

@@ -1,6 +1,6 @@
 """The host driver: it loads a binary and its data, starts the chip and reads the results."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -12,6 +12,7 @@ from ...arch.fpga import CODE_WORDS, DATA_WORDS, HOST_WORD_BITS
 from ...arch.machine import WORD_BYTES, Machine
 from ...arch.registers import REGISTERS, Status, address_of
 from ...arch.uart import Space
+from ...golden.host import Progress, quiet
 from ...golden.reference import Limb
 from ..image import Image
 from ..model import time_binary
@@ -24,10 +25,12 @@ _CYCLES_PER_POLL = 21 * 10 * uart.CYCLES_PER_BIT
 
 @dataclass(frozen=True)
 class BoardRun:
-    """Attributes:
-    registers: Their values after the run.
-    outputs: The limbs of the program's outputs, by address.
-    model_cycles: What the cycle model expects in the register `cycles`.
+    """What the host reads back.
+
+    Attributes:
+        registers: Their values after the run.
+        outputs: The limbs of the program's outputs, by address.
+        model_cycles: What the cycle model expects in the register `cycles`.
     """
 
     registers: dict[str, int]
@@ -87,7 +90,7 @@ class Board:
                 "use --config with the TOML file beside the bitstream"
             )
 
-    def run(self, binary: Binary, image: Image, progress: Callable[[str], None] = lambda _: None) -> BoardRun:
+    def run(self, binary: Binary, image: Image, progress: Progress = quiet) -> BoardRun:
         """Reset the chip, load `binary` and the limbs of `image`, run it and read its outputs."""
         self.check(binary.machine)
         check_fits(binary)

@@ -1,11 +1,11 @@
 """A program from end to end on a board: encrypt, load, run, compare with the golden model, decrypt."""
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 from ...arch.config import Config
 from ...arch.fpga import with_block_ram
+from ...golden.host import Progress, quiet
 from ...workloads import Options, Program
 from ..build import build
 from ..execute import Result, judge, run_golden
@@ -17,11 +17,11 @@ from .ports import serial_port, simulated_port
 def run_on_board(
     program: Program,
     config: Config,
+    options: Options = Options(),
     *,
     device: str | None,
-    options: Options = Options(),
     seed: int = 0,
-    progress: Callable[[str], None] = lambda _: None,
+    progress: Progress = quiet,
 ) -> Result:
     """Run `program` on the board at the serial `device`, or on a simulation of one if that is None.
 

@@ -19,8 +19,8 @@ from ...arch.config import Config
 from ...arch.machine import Machine
 from ...golden.errors import InputError, ToolError
 from ...golden.files import atomic_output
+from ...golden.host import Progress, available_threads, quiet
 from ...golden.params import check_range
-from ...golden.ring import available_threads
 from ...workloads import Options, load_program
 from ...workloads.program import BUILT_IN
 from ...workloads.session import Note
@@ -28,7 +28,7 @@ from .. import blocks, power
 from ..model import CLOCK_HZ
 
 Area = Callable[[Machine], float]
-"""A chip's mm², such as `synth.estimate.chip_area` gives."""
+"""A chip's mm², such as `synth.chip_area` gives."""
 
 MAX_WORKERS = 256
 
@@ -196,17 +196,17 @@ class Runner:
         scheduler: The address of a Dask scheduler, to use its workers instead.
     """
 
-    folder: Path
+    folder: Path | str
     workers: int | None = None
     scheduler: str | None = None
-    progress: Callable[[str], None] = lambda _: None
+    progress: Progress = quiet
 
     def __post_init__(self) -> None:
         if self.workers is not None:
             check_range("workers", self.workers, 1, MAX_WORKERS)
 
     def _path(self, job: Job) -> Path:
-        return self.folder / f"{job.key}.json"
+        return Path(self.folder, f"{job.key}.json")
 
     def _stored(self, job: Job) -> Outcome | None:
         """None also for a file that is damaged or of another version: the job then runs again."""
@@ -234,7 +234,7 @@ class Runner:
         """The outcome for each job's `key`."""
         distinct = {job.key: job for job in jobs}
         try:
-            self.folder.mkdir(parents=True, exist_ok=True)
+            Path(self.folder).mkdir(parents=True, exist_ok=True)
         except OSError as error:
             raise InputError(f"cannot create {self.folder}: {error.strerror}") from error
         outcomes = {key: stored for key, job in distinct.items() if (stored := self._stored(job))}

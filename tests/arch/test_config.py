@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from arkfhe.arch.config import Config, derive, load
+from arkfhe.arch import Config, derive, load_config
 from arkfhe.arch.machine import Machine
 from arkfhe.arch.presets import preset
 from arkfhe.golden import InputError
@@ -32,7 +32,7 @@ EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.toml"))
 def read(tmp_path):
     def run(text, encoding="utf-8"):
         (tmp_path / "mine.toml").write_bytes(text.encode(encoding))
-        return load(tmp_path / "mine.toml")
+        return load_config(tmp_path / "mine.toml")
 
     return run
 
@@ -160,11 +160,11 @@ def test_a_damaged_file_loads_or_is_refused_in_one_line(tmp_path_factory, place,
     path = tmp_path_factory.getbasetemp() / "damaged.toml"
     path.write_text(SAMPLE[:place] + inserted + SAMPLE[place + removed :])
     try:
-        assert isinstance(load(path), Config)
+        assert isinstance(load_config(path), Config)
     except InputError as error:
         assert len(str(error).splitlines()) == 1
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
 def test_examples(path):
-    assert load(path).name == path.stem
+    assert load_config(path).name == path.stem

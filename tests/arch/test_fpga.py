@@ -2,21 +2,21 @@ from dataclasses import replace
 
 import pytest
 
-from arkfhe.arch import InputError, uart
-from arkfhe.arch.config import derive, load
-from arkfhe.arch.fpga import board_config, config_text, with_block_ram
+from arkfhe.arch import InputError, derive, load_config, uart
+from arkfhe.arch.config_file import config_text
+from arkfhe.arch.fpga import with_block_ram
 from arkfhe.arch.presets import preset
 
 
-@pytest.mark.parametrize("config", [board_config(), replace(preset("small"), name='naïve "small"')])
+@pytest.mark.parametrize("config", [preset("fpga"), replace(preset("small"), name='naïve "small"')])
 def test_the_written_configuration_reads_back(config, tmp_path):
     (tmp_path / "board.toml").write_text(config_text(config), encoding="utf-8")
-    assert load(tmp_path / "board.toml") == config
+    assert load_config(tmp_path / "board.toml") == config
 
 
 def test_block_ram_replaces_the_off_chip_memory():
-    slow = derive("fpga", {"machine": {"hbm_latency": 100, "hbm_bytes_per_cycle": 9}}, board_config())
-    assert with_block_ram(slow) == board_config()
+    slow = derive("fpga", {"machine": {"hbm_latency": 100, "hbm_bytes_per_cycle": 9}}, preset("fpga"))
+    assert with_block_ram(slow) == preset("fpga")
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ def test_block_ram_replaces_the_off_chip_memory():
 )
 def test_a_machine_that_no_board_can_take_is_refused(machine, cause):
     with pytest.raises(InputError, match=cause):
-        with_block_ram(derive("other", {"machine": machine}, board_config()))
+        with_block_ram(derive("other", {"machine": machine}, preset("fpga")))
 
 
 def test_the_line_rate_divides_the_clock():

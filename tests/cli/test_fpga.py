@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from arkfhe.arch.config import load
-from arkfhe.arch.fpga import board_config
+from arkfhe.arch import load_config
+from arkfhe.arch.presets import preset
 from arkfhe.cli.main import main
 from arkfhe.synth import fpga
 
@@ -16,7 +16,7 @@ def report_of(capsys, *words, status=0):
 def test_hmult_runs_bit_exactly_through_the_uart(seed, capsys):
     report = report_of(capsys, "run", "hmult", "--simulate", "--seed", seed)
     assert report["bit_exact"] and report["cycles"] == report["model_cycles"]
-    log_scale = board_config().scheme.log_scale
+    log_scale = preset("fpga").scheme.log_scale
     assert report["mean_bits"] > log_scale - 5 and report["min_bits"] > log_scale - 6
     assert report["config"] == "fpga" and "insecure" in report["security"]
 
@@ -53,7 +53,7 @@ def test_the_status_says_whether_every_clock_meets_timing(
     monkeypatch.setattr(fpga, "_implement", lambda *_: tmp_path)
     report = report_of(capsys, "--board", "ECPIX-5-85F", "--out", tmp_path / "my board", status=status)
     assert (report["board"], report["fmax_mhz"], report["timing_met"]) == ("ecpix5-85f", chip, not status)
-    assert load(report["config_file"]) == board_config()
+    assert load_config(report["config_file"]) == preset("fpga")
 
 
 @pytest.mark.full

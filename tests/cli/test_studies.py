@@ -31,7 +31,7 @@ def arkfhe(capfd):
 
 @pytest.fixture
 def no_synthesis(monkeypatch):
-    monkeypatch.setattr(sweep, "chip_area", lambda machine: 10.0 * machine.clusters)
+    monkeypatch.setattr(sweep, "chip_area", lambda machine, progress: 10.0 * machine.clusters)
 
 
 def read_csv(path):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from arkfhe.arch import InputError, isa
 from arkfhe.arch.config import derive
 from arkfhe.arch.presets import preset
-from arkfhe.sim.build import build
+from arkfhe.sim.build import build, compile_program
 from arkfhe.sim.execute import run_program
 from arkfhe.sim.model import time_binary
 from arkfhe.workloads import Options, Program, load_program
@@ -58,7 +58,7 @@ def test_bootstrapping_on_the_emulator(name, optimize, seed):
 
 def test_small_scratchpad_spills_and_is_still_right(seed):
     config = derive("cramped", {"machine": {"scratchpad_limbs": 48, "rf_eval_limbs": 3}}, preset("small"))
-    assert time_binary(build(load_program("hmult"), config).binary).total.bytes["spill"] > 0
+    assert time_binary(compile_program(load_program("hmult"), config)).total.bytes["spill"] > 0
     assert run_program(load_program("hmult"), config, seed=seed).bit_exact
 
 
@@ -73,14 +73,14 @@ def rotations(count):
 
 
 def test_key_that_is_used_again_is_loaded_once():
-    once, often = (time_binary(build(rotations(n), preset("small")).binary).total for n in (1, 4))
+    once, often = (time_binary(compile_program(rotations(n), preset("small"))).total for n in (1, 4))
     assert once.bytes["key"] == often.bytes["key"] == 240 * preset("small").machine.limb_bytes
     assert often.bytes["spill"] == 0
 
 
 def test_fusion_keeps_operands_out_of_the_scratchpad():
     plain, fused = (
-        time_binary(build(rotations(3), preset("ark"), Options(optimize=optimize)).binary).total
+        time_binary(compile_program(rotations(3), preset("ark"), Options(optimize=optimize))).total
         for optimize in (False, True)
     )
     assert fused.multiplications == plain.multiplications
@@ -93,14 +93,15 @@ def test_limbs_that_no_output_needs_are_not_computed():
         he.multiply(x, x)
         he.output("low", he.drop(he.add(x, x), 0))
 
-    stream = build(Program("drop", program), TINY).binary.instructions
+    stream = compile_program(Program("drop", program), TINY).instructions
     assert sum(isinstance(instruction, isa.Madd) for _, instruction in stream) == 2
     assert not any(isinstance(instruction, isa.Dot | isa.Table) for _, instruction in stream)
 
 
 def test_one_program_gives_one_binary():
     assert (
-        len({build(load_program("hmult"), preset("small"), Options(optimize=True)).binary for _ in "ab"}) == 1
+        len({compile_program(load_program("hmult"), preset("small"), Options(optimize=True)) for _ in "ab"})
+        == 1
     )
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.polynomial.chebyshev import chebval
 
-from arkfhe.golden import Chebyshev, Counting, Evaluator, InputError, Scale
+from arkfhe.golden import Chebyshev, Evaluator, InputError, Scale
+from arkfhe.golden.counting import Counting
 
 
 @pytest.mark.parametrize("optimize", [False, True])

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from arkfhe.arch.presets import preset
-from arkfhe.golden import Bootstrapper, Ciphertext, Counting, Evaluator
+from arkfhe.golden import Bootstrapper, Ciphertext, Evaluator
 from arkfhe.golden.constants import Encoded
-from arkfhe.golden.counting import DryRun, Shape, shape_of
+from arkfhe.golden.counting import Counting, DryRun, Shape, shape_of
 
 ARK = preset("ark").scheme
 MIB = 1 << 20

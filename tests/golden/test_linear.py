@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from arkfhe.golden import Counting, Evaluator, InputError, LinearTransform
+from arkfhe.golden import Evaluator, InputError, LinearTransform
+from arkfhe.golden.counting import Counting
 from arkfhe.golden.linear import STRATEGIES
 
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from arkfhe.golden import Counting, Evaluator, InputError, accumulate_slots, rotate_chain, rotate_sum
+from arkfhe.golden import Evaluator, InputError, accumulate_slots, rotate_chain, rotate_sum
+from arkfhe.golden.counting import Counting
 
 
 @pytest.fixture(params=[False, True], ids=["paper", "optimize"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from arkfhe.golden import InputError
-from arkfhe.golden.checks import check_vectors
+from arkfhe.golden.known_answers import check_vectors
 from arkfhe.golden.vectors import read_vectors
 
 

@@ -5,7 +5,7 @@ from arkfhe.arch.config import derive
 from arkfhe.arch.presets import preset
 from arkfhe.golden import Chebyshev, InputError
 from arkfhe.sim.blocks import model_program
-from arkfhe.sim.build import build
+from arkfhe.sim.build import compile_program
 from arkfhe.sim.model import time_binary
 from arkfhe.workloads import Options, Program, load_program
 
@@ -68,7 +68,7 @@ def test_a_short_program_gets_the_exact_time_of_its_binary(optimize):
     program, options = Program("looping", looping, settings={"rounds": 1}), Options(optimize=optimize)
     modelled = model_program(program, SHORT_CHAIN, options)
     assert modelled.method == "flat"
-    assert modelled.timing == time_binary(build(program, SHORT_CHAIN, options).binary)
+    assert modelled.timing == time_binary(compile_program(program, SHORT_CHAIN, options))
 
 
 def test_the_cost_of_modelling_does_not_grow_with_the_repeats():

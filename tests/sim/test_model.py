@@ -10,7 +10,7 @@ from arkfhe.arch.machine import WORD_BYTES
 from arkfhe.arch.presets import preset
 from arkfhe.arch.tables import nttu_table
 from arkfhe.golden import rotate_chain
-from arkfhe.sim.build import build
+from arkfhe.sim.build import compile_program
 from arkfhe.sim.model import time_binary
 from arkfhe.sim.power import average_watts
 from arkfhe.sim.trace import write_trace
@@ -20,7 +20,7 @@ ARK, SMALL, MIB = preset("ark"), preset("small"), 1 << 20
 
 
 def model(name, config, **options):
-    return time_binary(build(load_program(name), config, Options(**options)).binary)
+    return time_binary(compile_program(load_program(name), config, Options(**options)))
 
 
 @pytest.fixture(scope="module")
@@ -84,20 +84,20 @@ def test_each_alternative_costs_time(slower):
         he.output("x", rotate_chain(he, x, 1, 6)[-1])
 
     base, other = (
-        time_binary(build(Program("chain", program), config).binary).cycles
+        time_binary(compile_program(Program("chain", program), config)).cycles
         for config in (ARK, derive("other", {"machine": slower}, ARK))
     )
     assert other > base
 
 
 def test_same_binary_gains_from_a_faster_memory():
-    binary = build(load_program("hrot"), SMALL).binary
+    binary = compile_program(load_program("hrot"), SMALL)
     quicker = replace(binary, machine=replace(binary.machine, hbm_bytes_per_cycle=136, hbm_latency=10))
     assert time_binary(quicker).cycles < time_binary(binary).cycles
 
 
 def test_trace_has_a_track_per_unit_without_overlaps(tmp_path):
-    timing = write_trace(build(load_program("hrot"), SMALL).binary, tmp_path / "trace.json")
+    timing = write_trace(compile_program(load_program("hrot"), SMALL), tmp_path / "trace.json")
     events = json.loads((tmp_path / "trace.json").read_text())["traceEvents"]
     names = {(e["pid"], e["tid"]): e["args"]["name"] for e in events if e["name"] == "thread_name"}
     assert {"nttu", "bconvu", "autou", "madu0", "madu1", "noc", "hbm"} <= set(names.values())

@@ -8,8 +8,8 @@ from amaranth.lib.wiring import In, Out
 from arkfhe.arch.machine import Machine
 from arkfhe.hdl.basic import Select
 from arkfhe.hdl.block import Block
+from arkfhe.hdl.catalogue import unit_named
 from arkfhe.hdl.emit import sources
-from arkfhe.hdl.generate import unit_named
 from arkfhe.hdl.ram import RAM_MODULE, Ram
 from arkfhe.synth.blocks import synthesize, synthesize_flat
 from arkfhe.synth.liberty import read_bytes

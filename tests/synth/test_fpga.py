@@ -3,7 +3,7 @@ import json
 import pytest
 
 from arkfhe.arch import InputError, ToolError
-from arkfhe.arch.fpga import board_config
+from arkfhe.arch.presets import preset
 from arkfhe.hdl.fpga.system import System
 from arkfhe.synth import fpga
 from arkfhe.synth.fpga_multipliers import multiplier_commands
@@ -48,7 +48,7 @@ def test_a_design_that_overflows_the_device_is_named():
 def test_each_board_gets_its_device_and_pins(board, device, pin, monkeypatch):
     monkeypatch.setattr(fpga, "sources", lambda _: {})
     monkeypatch.setattr(fpga, "multiplier_commands", lambda *_: "")
-    files = fpga._plan(board, System(board_config().machine))
+    files = fpga._plan(board, System(preset("fpga").machine))
     assert device in json.loads(files["build_top.json"])["commands"][1]
     assert f'"uart_0__rx__io" SITE "{pin}"' in files["top.lpf"]
 

@@ -5,7 +5,7 @@ import pytest
 
 from arkfhe.arch.presets import preset
 from arkfhe.synth import libraries
-from arkfhe.synth.estimate import estimate
+from arkfhe.synth.area import estimate
 
 
 def test_the_built_in_table_is_derived_from_asap7(asap7):

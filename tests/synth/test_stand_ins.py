@@ -3,9 +3,9 @@ from dataclasses import replace
 import pytest
 
 from arkfhe.arch.machine import Machine
+from arkfhe.hdl.catalogue import unit_named
 from arkfhe.hdl.cluster.banks import Banks
 from arkfhe.hdl.emit import sources
-from arkfhe.hdl.generate import unit_named
 from arkfhe.synth.stand_ins import stand_in
 
 PLAIN = Machine(lanes=8, word_bits=10, clusters=2)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from arkfhe.golden import Counting, Evaluator
+from arkfhe.golden import Evaluator
+from arkfhe.golden.counting import Counting
 from arkfhe.workloads.convolution import Convolution, Layout, Shortcut
 
 

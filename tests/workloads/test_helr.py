@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from arkfhe.arch.presets import preset
-from arkfhe.golden import Counting, InputError
-from arkfhe.golden.counting import DryRun
+from arkfhe.golden import InputError
+from arkfhe.golden.counting import Counting, DryRun
 from arkfhe.sim.execute import run_program
 from arkfhe.sim.tape import Tape
 from arkfhe.workloads import Options, Session, load_program, mnist

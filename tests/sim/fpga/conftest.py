@@ -1,12 +1,12 @@
 import pytest
 
-from arkfhe.arch.fpga import board_config
-from arkfhe.sim.fpga import simulated_port
+from arkfhe.arch.presets import preset
+from arkfhe.sim.fpga.ports import simulated_port
 
 
 @pytest.fixture(scope="session")
 def machine():
-    return board_config().machine
+    return preset("fpga").machine
 
 
 @pytest.fixture

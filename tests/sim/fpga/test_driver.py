@@ -9,7 +9,8 @@ from arkfhe.arch import InputError, ToolError, isa, uart
 from arkfhe.arch.binary import Binary, Symbol
 from arkfhe.arch.encoding import encode
 from arkfhe.arch.fpga import CODE_WORDS, DATA_WORDS
-from arkfhe.sim.fpga import Board, driver
+from arkfhe.sim.fpga import driver
+from arkfhe.sim.fpga.driver import Board
 
 SYMBOLS = (Symbol("input", "x"), Symbol("output", "y"))
 

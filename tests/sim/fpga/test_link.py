@@ -7,8 +7,8 @@ import pytest
 from arkfhe.arch import ToolError, uart
 from arkfhe.arch.fpga import DATA_WORDS
 from arkfhe.arch.uart import Command, Space
-from arkfhe.sim.fpga import simulated_port
 from arkfhe.sim.fpga.link import Link, frame, header
+from arkfhe.sim.fpga.ports import simulated_port
 
 AWKWARD = [0xC0C0C0C0, 0xDBDBDBDB, 0xDCDBDDDB, 0xC0DBDCC0, 0, 0xFFFFFFFF]
 

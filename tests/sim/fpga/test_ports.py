@@ -6,7 +6,9 @@ import termios
 import pytest
 
 from arkfhe.arch import InputError, ToolError
-from arkfhe.sim.fpga import Board, ports, serial_port
+from arkfhe.sim.fpga import ports
+from arkfhe.sim.fpga.driver import Board
+from arkfhe.sim.fpga.ports import serial_port
 
 
 @pytest.fixture

@@ -6,7 +6,8 @@ import pytest
 from arkfhe.arch.config import derive
 from arkfhe.arch.presets import preset
 from arkfhe.golden.errors import ToolError
-from arkfhe.sim.studies import Runner, jobs
+from arkfhe.sim import Runner
+from arkfhe.sim.studies import jobs
 from arkfhe.sim.studies.jobs import Job
 from arkfhe.workloads import Options
 

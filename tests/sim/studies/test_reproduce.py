@@ -4,7 +4,8 @@ from arkfhe.arch import paper
 from arkfhe.arch.config import derive
 from arkfhe.arch.presets import preset
 from arkfhe.golden import InputError
-from arkfhe.sim.studies import Runner, gaps, jobs, reproduce
+from arkfhe.sim import Runner, reproduce
+from arkfhe.sim.studies import gaps, jobs
 from arkfhe.sim.studies.reproduce import STUDIES
 
 # In place of synthesis.

@@ -7,8 +7,8 @@ import pytest
 from arkfhe.arch.config import derive
 from arkfhe.arch.presets import preset
 from arkfhe.golden import InputError
+from arkfhe.sim import Runner, sweep
 from arkfhe.sim.blocks import model_program
-from arkfhe.sim.studies import Runner, sweep
 from arkfhe.workloads import load_program
 
 

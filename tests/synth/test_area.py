@@ -8,10 +8,10 @@ from arkfhe.arch import InputError, ToolError, paper
 from arkfhe.arch.machine import Machine
 from arkfhe.arch.presets import preset
 from arkfhe.cli.main import main
+from arkfhe.hdl.catalogue import unit_named
 from arkfhe.hdl.emit import instance_counts
-from arkfhe.hdl.generate import unit_named
 from arkfhe.synth import blocks, tools
-from arkfhe.synth.estimate import _rows, chip_area, estimate
+from arkfhe.synth.area import _rows, chip_area, estimate
 
 LEAST = Machine(lanes=4, word_bits=8, clusters=1)
 

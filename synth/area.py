@@ -15,15 +15,15 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
-from ..arch import paper
+from ..arch import Progress, paper, quiet
 from ..arch.encoding import slot_counts
 from ..arch.isa import Memory
 from ..arch.machine import MADUS, Machine
 from ..hdl.block import Block
+from ..hdl.catalogue import UNITS, unit_named
 from ..hdl.cluster.banks import Banks
 from ..hdl.cluster.memories import PORTS
-from ..hdl.generate import UNITS, unit_named
-from .blocks import Progress, Size, Synthesized, synthesize
+from .blocks import Size, Synthesized, synthesize
 from .cells import Library
 from .libraries import load_library
 from .technology import UTILISATION
@@ -81,7 +81,7 @@ def estimate(
     units: Sequence[str] = tuple(UNITS),
     *,
     liberty: Sequence[Path | str] = (),
-    progress: Progress = lambda _: None,
+    progress: Progress = quiet,
 ) -> Estimate:
     """Synthesize and time `units`, with the `liberty` files or else the built-in ASAP7 table.
 
@@ -104,9 +104,7 @@ def estimate(
     )
 
 
-def chip_area(
-    machine: Machine, *, liberty: Sequence[Path | str] = (), progress: Progress = lambda _: None
-) -> float:
+def chip_area(machine: Machine, *, liberty: Sequence[Path | str] = (), progress: Progress = quiet) -> float:
     """The placed area in mm² of the rows of Table IV, for sweeps.
 
     Only the units and memories that differ from those of an earlier call are synthesized. The `control` row
@@ -115,6 +113,14 @@ def chip_area(
     rows = _rows(machine)
     sizes = _sizes(rows, synthesize(list(chain(*rows.values())), load_library(liberty), progress))
     return sum(_component(name, size, machine).placed_area_mm2 for name, size in sizes.items())
+
+
+def component_areas(
+    machine: Machine, *, liberty: Sequence[Path | str] = (), progress: Progress = quiet
+) -> dict[str, float]:
+    """The placed area in mm² of each of the chip's `Estimate.components`."""
+    components = estimate(machine, ["chip"], liberty=liberty, progress=progress).components
+    return {name: component.placed_area_mm2 for name, component in components.items()}
 
 
 def _rows(machine: Machine) -> dict[str, dict[Block, int]]:

@@ -1,48 +1,22 @@
 """Writing a design's Verilog, file list and manifest into a folder."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from amaranth.lib.wiring import In
 
-from ..arch import InputError, atomic_output, check_replaceable
+from ..arch import InputError, Progress, atomic_output, check_replaceable, quiet
 from ..arch.machine import Machine
-from .autou import Autou
-from .bconvu.unit import Bconvu
 from .block import port_bits
-from .chip.unit import Chip
-from .cluster.unit import Cluster
+from .catalogue import unit_named
 from .emit import BANNER, sources
-from .madu import Madu
-from .noc import Noc
-from .nttu.unit import Nttu
 from .unit import Unit
-
-UNITS: dict[str, type[Unit]] = {
-    "nttu": Nttu,
-    "bconvu": Bconvu,
-    "autou": Autou,
-    "madu": Madu,
-    "noc": Noc,
-    "cluster": Cluster,
-    "chip": Chip,
-}
 
 MANIFEST, FILE_LIST = "manifest.json", "files.f"
 _MANIFEST_START = '{\n  "format": "arkfhe-manifest"'
-
-
-def unit_named(name: str, machine: Machine) -> Unit:
-    if name not in UNITS:
-        raise InputError(f"the unit must be one of {', '.join(UNITS)}, not {name!r}")
-    if name in ("cluster", "chip") and not machine.has_rtl:
-        raise InputError(
-            f"limb_wise and of_twist = false are only modelled; there is no RTL of such a {name}"
-        )
-    return UNITS[name](machine)
 
 
 def _describe(unit: Unit) -> dict[str, Any]:
@@ -59,9 +33,10 @@ def _describe(unit: Unit) -> dict[str, Any]:
 
 
 def generate(
-    machine: Machine, units: Sequence[str], out: Path, progress: Callable[[str], None] = lambda _: None
+    machine: Machine, units: Sequence[str], out: Path | str, *, progress: Progress = quiet
 ) -> dict[str, Any]:
     """Write `units` into `out` and return the manifest. Only earlier outputs are ever replaced."""
+    out = Path(out)
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file; name a folder")
     tops = {name: unit_named(name, machine) for name in units}

@@ -7,8 +7,9 @@ import pytest
 
 from arkfhe.arch import InputError
 from arkfhe.arch.presets import preset
+from arkfhe.hdl import generate
+from arkfhe.hdl.catalogue import UNITS
 from arkfhe.hdl.emit import instance_counts
-from arkfhe.hdl.generate import UNITS, generate
 from arkfhe.hdl.ram import Ram
 from arkfhe.sim.verilator import lint
 from arkfhe.synth.tools import run_yosys

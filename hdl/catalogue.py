@@ -1,0 +1,32 @@
+"""The units that can be generated, simulated and synthesized, by name."""
+
+from ..arch import InputError
+from ..arch.machine import Machine
+from .autou import Autou
+from .bconvu.unit import Bconvu
+from .chip.unit import Chip
+from .cluster.unit import Cluster
+from .madu import Madu
+from .noc import Noc
+from .nttu.unit import Nttu
+from .unit import Unit
+
+UNITS: dict[str, type[Unit]] = {
+    "nttu": Nttu,
+    "bconvu": Bconvu,
+    "autou": Autou,
+    "madu": Madu,
+    "noc": Noc,
+    "cluster": Cluster,
+    "chip": Chip,
+}
+
+
+def unit_named(name: str, machine: Machine) -> Unit:
+    if name not in UNITS:
+        raise InputError(f"the unit must be one of {', '.join(UNITS)}, not {name!r}")
+    if name in ("cluster", "chip") and not machine.has_rtl:
+        raise InputError(
+            f"limb_wise and of_twist = false are only modelled; there is no RTL of such a {name}"
+        )
+    return UNITS[name](machine)

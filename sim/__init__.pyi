@@ -1,0 +1,13 @@
+from .benches.run import simulate as simulate
+from .blocks import model_program as model_program
+from .build import compile_program as compile_program
+from .execute import run_program as run_program
+from .fpga.program import run_on_board as run_on_board
+from .layout import from_rows as from_rows
+from .layout import to_rows as to_rows
+from .model import time_binary as time_binary
+from .power import average_watts as average_watts
+from .studies.jobs import Runner as Runner
+from .studies.reproduce import reproduce as reproduce
+from .studies.sweep import sweep as sweep
+from .trace import write_trace as write_trace

@@ -66,7 +66,7 @@ def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> 
     if "scratchpad_bytes" in machine:
         if "scratchpad_limbs" in machine:
             raise InputError("scratchpad_bytes and scratchpad_limbs are both given; keep one")
-        machine["scratchpad_limbs"] = machine.pop("scratchpad_bytes") // (WORD_BYTES << log_degree)
+        machine["scratchpad_limbs"] = machine["scratchpad_bytes"] // (WORD_BYTES << log_degree)
     inherited = base.scheme.bootstrap if base else None
     bootstrap = None
     if plan.pop("enabled", "bootstrap" in tables or inherited is not None):
@@ -74,7 +74,13 @@ def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> 
         defaults["ephemeral_weight"] = min(defaults["ephemeral_weight"], 1 << log_degree)
         bootstrap = BootstrapPlan(**defaults | plan)
     parameters = _scheme(scheme, log_degree, bootstrap, base and base.scheme)
-    return Config(name, parameters, fitted(parameters, asdict(base.machine) if base else {}, machine))
+    in_bytes = machine.pop("scratchpad_bytes", None)
+    try:
+        return Config(name, parameters, fitted(parameters, asdict(base.machine) if base else {}, machine))
+    except InputError as error:
+        if in_bytes is None or "scratchpad_limbs" not in str(error):
+            raise
+        raise InputError(f"scratchpad_bytes cannot be {in_bytes}: {error}") from error
 
 
 def check_placement(table: object, name: str) -> None:

@@ -16,6 +16,7 @@ _NUMBER = re.compile(
     r"|(?P<decimal>\d{1,40}(?:\.\d{1,20})?))(?: ?(?:(?P<prefix>[kmgt])i?b?|b|bytes))?"
 )
 _ASSIGNMENT = re.compile(r"^([ \t]*[\w.-]+[ \t]*=[ \t]*)([^\s\"'\[{#][^#\n]*)", re.MULTILINE)
+_UNQUOTED = re.compile(r"^[^\"'\n]*", re.MULTILINE)
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -31,6 +32,7 @@ def parse_toml(text: str) -> dict[str, Any]:
 
     if re.search(r"\b0[xob]\w{200}", text):
         raise InputError("a number has more than 200 digits")  # Python would refuse even to print it.
+    text = _UNQUOTED.sub(lambda start: start[0].replace("\N{NO-BREAK SPACE}", " "), text)
     try:
         return tomllib.loads(_ASSIGNMENT.sub(quote, text))
     except (ValueError, RecursionError) as error:

@@ -21,7 +21,7 @@ from ..golden.settings import choose
 from ..workloads import Options, Program
 from ..workloads.session import Note
 from .model import Event, Timing, Work, time_binary
-from .tape import Piece, Variable, record
+from .tape import Piece, Variable, check_length, record
 
 Method = Literal["flat", "blocks"]
 
@@ -201,6 +201,7 @@ def model_program(
     sampled = sum(piece.limbs for excerpt in excerpts for piece in pieces[excerpt.start : excerpt.stop])
     method = method or ("flat" if whole <= max(_SHORT_LIMBS, 1.25 * sampled) else "blocks")
     if method == "flat":
+        check_length(program.name, pieces)
         progress(f"compiling {program.name}")
         binary = compiler.binary(0, len(pieces), lambda index: pieces[index].phase)
         return Modelled(time_binary(binary), method, len(binary.phases), notes)

@@ -10,6 +10,7 @@ from ..golden.ciphertext import Ciphertext
 from ..golden.encoding import Slots
 from ..golden.params import Scheme
 from ..workloads import Options, Program, Session
+from .tape import check_length, record
 
 
 class RecordingHost:
@@ -30,6 +31,7 @@ class RecordingHost:
 
 def build(program: Program, config: Config, options: Options = Options(), seed: int = 0) -> Compiled:
     """The binary, with what a run needs to fill its memory."""
+    check_length(program.name, record(program, config.scheme, options, seed)[0])
 
     def trace(recorder: Recorder) -> None:
         program(Session(config.scheme, recorder, RecordingHost(config.scheme, recorder), options, seed))

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..arch import isa, latency
+from ..arch import isa, latency, paper
 from ..arch.binary import Binary
 from ..arch.controls import Factor
 from ..arch.encoding import formats
@@ -21,8 +21,7 @@ from ..arch.timing import DmaTimer, first_word
 from .hazards import HazardChecker
 from .usage import HazardError, Usage, madu_steps
 
-CLOCK_HZ = 1e9
-"""The paper's clock."""
+CLOCK_HZ = 1e12 / paper.CLOCK_PERIOD_PS
 
 _MEMORY_NAMES = {
     Memory.EVAL: "rf_eval",

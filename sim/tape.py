@@ -5,12 +5,13 @@ A call on whole polynomials costs far less to record than its instructions do to
 The head and the tail of a long one are pieces of their own, since only they meet its neighbours.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, cast
 
+from ..compiler.recorder import MAX_NODES
 from ..golden.ciphertext import Ciphertext
 from ..golden.constants import Constant, Encoded, KeyPart
 from ..golden.counting import DryRun
@@ -206,6 +207,15 @@ class _TapedSession(Session):
     def _call_block(self, block: Callable[..., Results], operands: tuple[Value, ...]) -> Results:
         call = super()._call_block
         return self.tape.block(block, lambda *parameters: call(block, parameters), operands)
+
+
+def check_length(name: str, pieces: Sequence[Piece]) -> None:
+    """Refuse at once what the compiler would take a minute to. Each limb is an instruction or more."""
+    if (limbs := sum(piece.limbs for piece in pieces)) > MAX_NODES:
+        raise InputError(
+            f"{name} has over {limbs:,} instructions, and at most {MAX_NODES:,} can be compiled; "
+            "shorten it, or time it by `arkfhe model` without --flat or --trace"
+        )
 
 
 def record(

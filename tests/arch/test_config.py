@@ -86,8 +86,9 @@ def test_every_field_of_the_machine_can_be_set(read):
         (SAMPLE.replace("\n", "\r\n"), "utf-8"),
         (SAMPLE.upper(), "utf-8"),
         (SAMPLE.replace('"', "").replace("q_bits", "Q-Bits").replace("= 2", "= 2^1"), "utf-8"),
+        (SAMPLE.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), "utf-8"),
     ],
-    ids=["bom", "utf-16", "utf-16 without bom", "crlf", "capitals", "no quotes"],
+    ids=["bom", "utf-16", "utf-16 without bom", "crlf", "capitals", "no quotes", "no-break spaces"],
 )
 def test_other_spellings(text, encoding, read):
     assert read(text, encoding) == read(SAMPLE)
@@ -126,6 +127,7 @@ def test_truth_values():
         ("[scheme]\nlog_degree = 7", "log_degree must be even"),
         ("[scheme]\nlog_degree = 2^40", "log_degree must be"),
         ("[scheme]\ndegree = 1TB", "degree must be"),
+        ("[machine]\nscratchpad_bytes = 512 TB", "scratchpad_bytes cannot be"),
         ("[scheme]\ndegree = 64\nlog_degree = 8", "disagree"),
         ("[scheme]\ndnum = 0x" + "f" * 5000, "more than 200 digits"),
         ("[scheme]\nlog_degree = 8\n[machine]\nlanes = 8", "N must be lanes²"),

@@ -16,6 +16,8 @@ from arkfhe.cli.main import COMMANDS, main
         (["sim", "--preset", "huge"], "huge"),
         (["sim", "--preset", "tiny", "--config", "x.toml"], "not allowed with"),
         (["sim", "--config", "absent.toml"], "absent.toml"),
+        (["model", "x" * 300], "too long"),
+        (["compile", "hmult", "--out", "/dev/null"], "not an earlier output"),
         (["sim", "--seed", "-4"], "seed"),
         (["sim", "--vectors", "absent.json"], "absent.json"),
     ],

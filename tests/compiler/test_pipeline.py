@@ -130,3 +130,9 @@ def test_program_that_runs_out_of_levels_names_the_operation():
 def test_program_without_an_output_is_refused():
     with pytest.raises(InputError, match="no output"):
         build(Program("idle", lambda he: he.input("x", [1.0])), TINY)
+
+
+def test_a_program_that_is_too_long_is_refused_before_it_is_compiled(monkeypatch):
+    monkeypatch.delattr("arkfhe.sim.build.compile_trace")
+    with pytest.raises(InputError, match=r"sort has over [\d,]+ instructions, and at most 4,000,000"):
+        build(load_program("sort"), preset("ark"))

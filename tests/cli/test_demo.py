@@ -6,7 +6,7 @@ from arkfhe.cli.main import main
 
 
 @pytest.mark.full
-def test_demo_passes_every_step(tmp_path, capsys, seed):
+def test_demo_passes_every_step(tmp_path, seed, capsys):
     assert main(["demo", "--json", "--out", str(tmp_path), "--seed", str(seed)]) == 0
     report = json.loads(capsys.readouterr().out)
     assert report["failed"] == 0 and len(report["steps"]) == 5

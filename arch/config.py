@@ -63,10 +63,11 @@ def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> 
     scheme, plan, machine = (_typed(tables.get(table, {}), table) for table in TABLES)
     log_degree = _log_degree(scheme, machine, base)
     machine.setdefault("lanes", 1 << log_degree // 2)
-    if "scratchpad_bytes" in machine:
+    in_bytes = machine.pop("scratchpad_bytes", None)
+    if in_bytes is not None:
         if "scratchpad_limbs" in machine:
             raise InputError("scratchpad_bytes and scratchpad_limbs are both given; keep one")
-        machine["scratchpad_limbs"] = machine["scratchpad_bytes"] // (WORD_BYTES << log_degree)
+        machine["scratchpad_limbs"] = in_bytes // (WORD_BYTES << log_degree)
     inherited = base.scheme.bootstrap if base else None
     bootstrap = None
     if plan.pop("enabled", "bootstrap" in tables or inherited is not None):
@@ -74,7 +75,6 @@ def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> 
         defaults["ephemeral_weight"] = min(defaults["ephemeral_weight"], 1 << log_degree)
         bootstrap = BootstrapPlan(**defaults | plan)
     parameters = _scheme(scheme, log_degree, bootstrap, base and base.scheme)
-    in_bytes = machine.pop("scratchpad_bytes", None)
     try:
         return Config(name, parameters, fitted(parameters, asdict(base.machine) if base else {}, machine))
     except InputError as error:

@@ -26,6 +26,9 @@ from .model import time_binary
 
 TARGETS = ("golden", "emulator", "rtl")
 
+# A chip that takes this many times the modelled cycles has hung.
+_PATIENCE = 20
+
 
 @dataclass
 class GoldenRun:
@@ -123,7 +126,7 @@ def run_on_rtl(
 ) -> Result:
     """Any `stall_seed` but 0 makes every channel of the memory pause at random."""
     binary, image = compiled.binary, golden.image(compiled)
-    limit = native.cycle_limit(model_cycles)
+    limit = _PATIENCE * model_cycles
     run = native.run_native(binary, image, cycle_limit=limit, stall_seed=stall_seed, progress=progress)
     mismatch = first_difference(binary, image, golden.context.backend, run)
     result = judge(golden, read_outputs(compiled, run.outputs), run.seconds)

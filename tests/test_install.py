@@ -15,7 +15,7 @@ FOLDERS = SETUPTOOLS["package-dir"].values()
 
 
 def test_every_source_file_is_packaged():
-    paths = [path for folder in FOLDERS for path in (ROOT / folder).rglob("[!.]*.*") if path.suffix != ".pyc"]
+    paths = [path for folder in FOLDERS for path in (ROOT / folder).rglob("[!.]*.*")]
     sources = [path for path in paths if "__pycache__" not in path.parts]
     assert len(sources) > 100
     for path in sources:

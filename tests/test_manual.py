@@ -60,6 +60,7 @@ def test_python_example_runs(code, tmp_path, monkeypatch, capsys):
     exec(code, {})
     printed = capsys.readouterr().out
     assert re.search(r"\d", printed) and "False" not in printed
+    assert "True" in printed or "bit_exact" not in code
 
 
 @pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")

@@ -20,12 +20,14 @@ from ...golden.vectors import Vectors
 from ...workloads import Options, Program, Session
 from ..build import build
 from ..chip.memory_map import MemoryMap
-from ..chip.native import cycle_limit
 from ..execute import run_golden
 from ..image import Image, initial_image
 from ..layout import to_rows
 from ..model import time_binary
 from .chip_case import Run
+
+# The stalls slow the chip down, but not by more than this.
+_PATIENCE = 12
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Loaded:
         return Run(
             memory=bytes(layout.contents(self.image)),
             settings={name: getattr(layout, name) for name in ("code_address", "code_words", "data_address")},
-            cycle_limit=cycle_limit(time_binary(self.binary).cycles),
+            cycle_limit=_PATIENCE * time_binary(self.binary).cycles,
             expected=expected,
             counters=self._counters(),
         )

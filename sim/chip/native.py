@@ -28,11 +28,6 @@ MAX_LANES = 32
 """Beyond this, a whole chip takes hours to build and to run. Its units can be simulated at any size."""
 
 
-def cycle_limit(model_cycles: int) -> int:
-    """A chip that has not stopped by then has hung. No bench's stalls slow it down this much."""
-    return 20 * model_cycles
-
-
 def check_size(machine: Machine) -> None:
     if machine.lanes > MAX_LANES:
         raise InputError(

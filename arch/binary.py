@@ -12,8 +12,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
-from ..golden.errors import InputError
-from ..golden.files import atomic_output
+from ..base.errors import InputError
+from ..base.files import atomic_output
 from .encoding import HBM_ADDRESS_BITS, decode, describe
 from .isa import Instruction, Load, Store
 from .machine import Machine

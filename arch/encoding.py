@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, get_type_hints
 
-from ..golden.errors import InputError
+from ..base.errors import InputError
 from . import isa
 from .controls import Addend, Factor
 from .isa import Count, Instruction, Kind, Memory

@@ -2,8 +2,7 @@
 
 from dataclasses import replace
 
-from ..golden.errors import InputError
-from .config import Config
+from ..base.errors import InputError
 from .machine import WORD_BYTES, Machine
 
 CLOCK_HZ = 25_000_000
@@ -28,10 +27,6 @@ def on_block_ram(machine: Machine) -> Machine:
     """`machine` with the latency and the bandwidth of block RAM: a vector and an instruction word a cycle."""
     check_machine(machine)
     return replace(machine, hbm_latency=MEMORY_LATENCY, hbm_bytes_per_cycle=(machine.lanes + 1) * WORD_BYTES)
-
-
-def with_block_ram(config: Config) -> Config:
-    return replace(config, machine=on_block_ram(config.machine))
 
 
 def check_machine(machine: Machine) -> None:

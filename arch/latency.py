@@ -57,14 +57,14 @@ def nttu(machine: Machine) -> int:
 
 
 def bconvu(machine: Machine, inputs: int) -> int:
-    """From the first vector of a block without gaps to the first vector of its first output limb."""
+    """From the first vector of a strip without gaps to the first vector of its first output limb."""
     reducer = montgomery_reducer(machine.word_bits + machine.guard_bits, machine.digit_bits)
     accumulate = select = 1
     return COLUMNS * inputs + TABLE_READ + PARTIAL_PRODUCTS + accumulate + select + reducer
 
 
 def bconvu_period(inputs: int, outputs: int) -> int:
-    """Cycles per block: the array takes one vector a cycle, and the shared reducer gives one."""
+    """Cycles per strip: the array takes one vector a cycle, and the shared reducer gives one."""
     return COLUMNS * max(inputs, outputs)
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, fields
 
-from ..golden.errors import InputError
-from ..golden.params import WORD_BYTES as WORD_BYTES
-from ..golden.params import check_range
+from ..base.errors import InputError
+from ..base.ranges import check_range
+from ..golden.ckks.params import WORD_BYTES as WORD_BYTES
 
 COLUMNS = 4
 """Vectors of a limb that share one base-table broadcast in BConvU."""

@@ -7,7 +7,7 @@ times 2^word_bits, modulo the prime.
 from collections.abc import Sequence
 from enum import IntEnum
 
-from ..golden.primes import smallest_root
+from ..golden.ring.primes import smallest_root
 from . import latency
 from .machine import Machine
 

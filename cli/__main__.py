@@ -1,3 +1,5 @@
+"""`python -m arkfhe.cli`."""
+
 import sys
 
 from .main import main

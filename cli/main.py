@@ -10,11 +10,11 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import NoReturn
 
-from ..arch.config_file import load_config
-from ..arch.presets import NAMES, preset
-from ..golden.errors import ArkError, InputError
+from ..arch.configs.config_file import load_config
+from ..arch.configs.presets import NAMES, preset
+from ..base.errors import ArkError, InputError
 
-# The module of `golden ops` is golden_ops. It is imported only when the command runs.
+# The module of `golden ops` is commands/golden_ops.py. It is imported only when the command runs.
 COMMANDS = {
     "demo": "the whole flow at a small size",
     "generate": "write Verilog, a file list and a manifest",
@@ -57,7 +57,7 @@ def _stdout_to_stderr() -> Iterator[None]:
 
 
 def _run(name: str, words: Sequence[str]) -> int:
-    module = import_module(f".{name.replace(' ', '_')}", __package__)
+    module = import_module(f".commands.{name.replace(' ', '_')}", __package__)
     default = getattr(module, "DEFAULT_PRESET", "small")
     parser = _Parser(prog=f"arkfhe {name}", description=COMMANDS[name], allow_abbrev=False)
     module.add_arguments(parser)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..arch.binary import Symbol
 from ..arch.isa import Memory
-from ..golden.constants import Constant
+from ..golden.ckks.constants import Constant
 
 
 @dataclass(eq=False, slots=True)

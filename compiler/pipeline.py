@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ..arch.binary import Binary
-from ..arch.config import Config
+from ..arch.configs.config import Config
 from ..arch.encoding import encode
-from ..golden.constants import Constant
+from ..golden.ckks.constants import Constant
 from .assemble import assemble
 from .graph import Graph
 from .order import linearise

@@ -7,13 +7,14 @@ from typing import Any
 
 from ..arch import isa
 from ..arch.binary import Symbol
-from ..arch.config import Config
+from ..arch.configs.config import Config
 from ..arch.controls import Addend, Factor
 from ..arch.isa import Memory
 from ..arch.tables import lift_offset, montgomery_form
-from ..golden.constants import Constant, Encoded
-from ..golden.errors import InputError
-from ..golden.primary import BaseTable, Moduli, Scalars, ScopeKind
+from ..base.errors import InputError
+from ..golden.ckks.constants import Constant, Encoded
+from ..golden.ckks.primary import ScopeKind
+from ..golden.ring.bases import BaseTable, Moduli, Scalars
 from .graph import Graph, Node, Origin, Value
 
 MAX_NODES = 4_000_000

@@ -12,7 +12,7 @@ from ..arch.binary import Symbol
 from ..arch.encoding import slot_counts
 from ..arch.isa import Memory
 from ..arch.machine import Machine
-from ..golden.errors import InputError
+from ..base.errors import InputError
 from .booking import Booking
 from .graph import Graph, Node, Value
 from .operands import steps_of

@@ -11,7 +11,7 @@ from ..arch.binary import Symbol
 from ..arch.isa import Memory
 from ..arch.machine import Machine
 from ..arch.tables import BroadcastTables, Row, barrett_reciprocal, nttu_table
-from ..golden.errors import InputError
+from ..base.errors import InputError
 from .graph import Graph, Node, Origin, Value
 
 _ORIGIN = Origin(0, "set-up", -1)

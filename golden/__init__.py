@@ -3,21 +3,21 @@
 Its public names are those of `__all__`; docs/python.md describes them.
 """
 
-from .bootstrap import Bootstrapper
-from .chebyshev import Chebyshev
-from .checks import check_ops
-from .ciphertext import Ciphertext
-from .constants import Plaintext
+from ..base.errors import ArkError, InputError, ToolError
+from .checks.known_answers import check_vectors
+from .checks.ops import check_ops
+from .checks.trial import run_trial
+from .circuits.bootstrap import Bootstrapper
+from .circuits.chebyshev import Chebyshev
+from .circuits.linear import LinearTransform
+from .circuits.rotations import accumulate_slots, rotate_chain, rotate_sum
+from .ckks.ciphertext import Ciphertext
+from .ckks.constants import Plaintext
+from .ckks.evaluator import Evaluator
+from .ckks.params import BootstrapPlan, Scheme
+from .ckks.scale import Scale
 from .context import Context
-from .errors import ArkError, InputError, ToolError
-from .evaluator import Evaluator
-from .known_answers import check_vectors
-from .linear import LinearTransform
-from .params import BootstrapPlan, Scheme
-from .rotations import accumulate_slots, rotate_chain, rotate_sum
-from .scale import Scale
-from .trial import run_trial
-from .vectors import read_vectors
+from .formats.vectors import read_vectors
 
 __all__ = [
     "ArkError",

@@ -12,20 +12,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import storage
-from .ciphertext import Ciphertext
-from .constants import KeyPart, SwitchKey, as_slots
-from .counting import DryRun, shape_of
-from .encoding import Slots, decode, encode_wide
-from .errors import InputError
-from .evaluator import Evaluator
-from .keys import EvaluationKeys, Pair, SecretKey, encrypt_zero
-from .params import Scheme, check_range
-from .primary import Moduli, scalars
-from .ring import Kernels, Polynomial
-from .sampling import Sampler, entropy
-from .scale import Scale
-from .software import Software
+from ..base.errors import InputError
+from ..base.ranges import check_range
+from .ckks.ciphertext import Ciphertext
+from .ckks.constants import KeyPart, SwitchKey, as_slots
+from .ckks.counting import DryRun, shape_of
+from .ckks.encoding import Slots, decode, encode_wide
+from .ckks.evaluator import Evaluator
+from .ckks.keys import EvaluationKeys, Pair, SecretKey, encrypt_zero
+from .ckks.params import Scheme
+from .ckks.scale import Scale
+from .ckks.software import Software
+from .formats import storage
+from .ring.bases import Moduli, scalars
+from .ring.polynomial import Kernels, Polynomial
+from .ring.sampling import Sampler, entropy
 
 # Decryption reads enough limbs for a message this many bits above its scale.
 _HEADROOM_BITS = 64

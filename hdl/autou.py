@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Member, Out
 
 from ..arch import latency
 from .basic import Delay, place_swaps
-from .block import Circuit, Ports, words
+from .module import Circuit, Ports, words
 from .unit import Unit
 
 

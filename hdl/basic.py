@@ -1,6 +1,6 @@
 """Word-sized registers and multiplexers.
 
-Whatever a unit repeats in every lane is a block, so that synthesis sees it once.
+Whatever a unit repeats in every lane is a module, so that synthesis sees it once.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from amaranth.hdl import Mux
 from amaranth.lib.wiring import In, Member, Out
 
 from ..arch.tables import word_table_row_bits
-from .block import Block, Circuit, Ports, select, slice_width, words
+from .module import Circuit, Module, Ports, select, slice_width, words
 from .ram import Ram
 
 _WIDEST_SLICE = 160
@@ -19,12 +19,12 @@ _TREE_BITS = 2
 
 
 @dataclass(frozen=True)
-class Bitwise(Block):
-    """A block that treats every bit of its data alike, and so may be as wide as a vector."""
+class Bitwise(Module):
+    """A module that treats every bit of its data alike, and so may be as wide as a vector."""
 
     width: int
 
-    def bit_slice(self) -> tuple[Block, int] | None:
+    def bit_slice(self) -> tuple[Module, int] | None:
         width = slice_width(self.width, _WIDEST_SLICE)
         return (replace(self, width=width), self.width // width) if width < self.width else None
 
@@ -95,7 +95,7 @@ def place_select_tree(m: Circuit, name: str, index: Any, choices: Sequence[Any])
 
 
 @dataclass(frozen=True)
-class Swap(Block):
+class Swap(Module):
     """(x, y) is (b, a) if `swap`, else (a, b); one cycle later if `registered`."""
 
     width: int
@@ -127,7 +127,7 @@ def place_swaps(
 
 
 @dataclass(frozen=True)
-class WordTable(Block):
+class WordTable(Module):
     """Constants that are loaded a vector at a time and read a word at a time.
 
     `word` is the entry that was read `latency.TABLE_READ` cycles ago, or 0 if none was.

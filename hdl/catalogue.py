@@ -1,7 +1,7 @@
 """The units that can be generated, simulated and synthesized, by name."""
 
-from ..arch import InputError
 from ..arch.machine import Machine
+from ..base.errors import InputError
 from .autou import Autou
 from .bconvu.unit import Bconvu
 from .chip.unit import Chip

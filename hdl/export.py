@@ -8,11 +8,13 @@ from typing import Any
 
 from amaranth.lib.wiring import In
 
-from ..arch import InputError, Progress, atomic_output, check_replaceable, quiet
 from ..arch.machine import Machine
-from .block import port_bits
+from ..base.errors import InputError
+from ..base.files import atomic_output, check_replaceable
+from ..base.progress import Progress, quiet
 from .catalogue import unit_named
 from .emit import BANNER, sources
+from .module import port_bits
 from .unit import Unit
 
 MANIFEST, FILE_LIST = "manifest.json", "files.f"

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from amaranth.hdl import Signal
 from amaranth.lib.wiring import In, Member, Out
 
-from .block import Block, Circuit, Ports
+from .module import Circuit, Module, Ports
 from .ram import Ram
 
 
 @dataclass(frozen=True)
-class Fifo(Block):
+class Fifo(Module):
     """`o` is the oldest entry while `valid`, from two cycles after its push. `depth` is a power of two.
 
     There is no `full`: whoever pushes keeps count of the room. `pop` may be high only with `valid`.

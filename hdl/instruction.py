@@ -9,7 +9,7 @@ from amaranth.lib.data import StructLayout
 from ..arch import isa
 from ..arch.encoding import HEADER_BITS, WORD_BITS, Field, formats, slot_counts
 from ..arch.machine import Machine
-from .block import Circuit
+from .module import Circuit
 
 
 def instruction_words(machine: Machine) -> int:

@@ -9,7 +9,7 @@ from ..arch import latency
 from ..arch.controls import Addend, Factor
 from .arith.barrett import BarrettMultiplier
 from .arith.modular import modular_add, modular_subtract
-from .block import Block, Circuit, Ports, words
+from .module import Circuit, Module, Ports, words
 from .unit import Unit, modulus_history
 
 _ADDING = latency.MODULAR_ADD + latency.BARRETT
@@ -17,7 +17,7 @@ _ADDING = latency.MODULAR_ADD + latency.BARRETT
 
 
 @dataclass(frozen=True)
-class MaduLane(Block):
+class MaduLane(Module):
     """One lane. `q` is a history; `valid` and `accumulate` follow the operands by `_ADDING` cycles."""
 
     width: int

@@ -6,7 +6,7 @@ from typing import Any
 from amaranth.hdl import ClockSignal, Instance
 from amaranth.lib.wiring import In, Member, Out
 
-from .block import Block, Circuit, Ports
+from .module import Circuit, Module, Ports
 
 RAM_MODULE = "ark_ram"
 
@@ -40,7 +40,7 @@ endmodule
 
 
 @dataclass(frozen=True)
-class Ram(Block):
+class Ram(Module):
     """`depth` rows of `width` bits, read one cycle after the address. See `RAM_VERILOG`."""
 
     width: int

@@ -9,12 +9,12 @@ from amaranth.hdl import Cat
 from amaranth.lib.wiring import In, Member
 
 from ..arch.machine import Machine
-from .block import Block, Circuit
+from .module import Circuit, Module
 
 
 @dataclass(frozen=True)
-class Unit(Block):
-    """A block with a stream in (`i_*`) and a stream out (`o_*`).
+class Unit(Module):
+    """A module with a stream in (`i_*`) and a stream out (`o_*`).
 
     An input counts in each cycle with `i_valid` high, and `i_ready` too where the unit has one. The
     output is never held back: whoever takes it must do so in the cycle that `o_valid` is high.
@@ -42,5 +42,5 @@ class Unit(Block):
 
 
 def modulus_history(m: Circuit, q: Any, words: int, name: str = "q") -> Any:
-    """The `q` port of an arithmetic block: `q` as it was 0 to words − 1 cycles ago."""
+    """The `q` port of an arithmetic module: `q` as it was 0 to words − 1 cycles ago."""
     return m.wire(Cat(m.history(q, words - 1, name)), f"{name}_history")

@@ -14,7 +14,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from arkfhe.cli.report import progress, table
+from arkfhe.cli.reports.report import progress, table
 
 ARKFHE = (sys.executable, "-c", "from arkfhe.cli.main import main; raise SystemExit(main())")
 ROWS = {

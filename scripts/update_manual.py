@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from arkfhe.arch import encoding, latency, registers
-from arkfhe.arch.presets import NAMES, preset
+from arkfhe.arch.configs.presets import NAMES, preset
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 

@@ -11,13 +11,13 @@ from ..arch.controls import Addend, Factor
 from ..arch.isa import NONE, Instruction, Memory
 from ..arch.machine import Machine
 from ..arch.tables import barrett_reciprocal, nttu_table, twist_limb, word_table_row_bits
-from ..golden.primary import BaseTable
-from ..golden.reference import Limb
-from ..golden.ring import Polynomial, Ring
-from .hazards import HazardChecker
-from .image import Image
-from .layout import from_rows, to_rows
-from .usage import Bank, HazardError
+from ..golden.ring.bases import BaseTable
+from ..golden.ring.polynomial import Polynomial, Ring
+from ..golden.ring.reference import Limb
+from .images.image import Image
+from .images.layout import from_rows, to_rows
+from .timing.hazards import HazardChecker
+from .timing.usage import Bank, HazardError
 
 Write = tuple[Bank, Limb]
 Observer = Callable[[int, Bank, Limb], None]

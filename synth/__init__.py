@@ -1,4 +1,4 @@
-"""Area, timing and bitstreams of the RTL. `area.py` describes the flow.
+"""Area, timing and bitstreams of the RTL.
 
 Its public names are those of `__init__.pyi`; docs/python.md describes them. Each is imported when first
 used, so that an estimate does not load the FPGA flow.

@@ -4,34 +4,40 @@ import json
 import shutil
 import subprocess
 import sys
-import tomllib
+import zipfile
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-SETUPTOOLS = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
-FOLDERS = SETUPTOOLS["package-dir"].values()
+FOLDERS = [path.parent.name for path in ROOT.glob("*/__init__.py")]
 
 
-def test_every_source_file_is_packaged():
-    paths = [path for folder in FOLDERS for path in (ROOT / folder).rglob("[!.]*.*")]
-    sources = [path for path in paths if "__pycache__" not in path.parts]
-    assert len(sources) > 100
-    for path in sources:
-        package = ".".join(("arkfhe", *path.relative_to(ROOT).parts[:-1]))
-        assert package in SETUPTOOLS["packages"], path
-        assert path.suffix == ".py" or path.name in SETUPTOOLS["package-data"].get(package, ()), path
+@pytest.fixture
+def copy(tmp_path):
+    """The checkout's source, without what earlier builds left in it."""
+    for folder in FOLDERS:
+        shutil.copytree(
+            ROOT / folder, tmp_path / "source" / folder, ignore=shutil.ignore_patterns("__pycache__")
+        )
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, tmp_path / "source")
+    return tmp_path / "source"
+
+
+def test_a_wheel_holds_every_source_file(copy, tmp_path):
+    sources = {f"arkfhe/{path.relative_to(copy)}" for path in copy.glob("*/**/[!.]*") if path.is_file()}
+    build = f"from setuptools.build_meta import build_wheel; build_wheel({str(tmp_path)!r})"
+    subprocess.run([sys.executable, "-c", build], cwd=copy, check=True)
+    with zipfile.ZipFile(*tmp_path.glob("*.whl")) as wheel:
+        assert {name for name in wheel.namelist() if ".dist-info/" not in name} == sources
+    assert "arkfhe/sim/rtl/harness.cpp" in sources
 
 
 @pytest.mark.full
-def test_demo_passes_from_a_wheel_in_a_path_with_a_space(tmp_path, seed):
+def test_demo_passes_from_a_wheel_in_a_path_with_a_space(copy, tmp_path, seed):
     """It needs a package index."""
-    copy, home = tmp_path / "source", tmp_path / "my work"
-    for folder in FOLDERS:
-        shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, copy)
+    home = tmp_path / "my work"
     subprocess.run([sys.executable, "-m", "venv", home / "venv"], check=True)
     pip = [home / "venv" / "bin" / "python", "-m", "pip", "--quiet"]
     subprocess.run([*pip, "wheel", "--no-deps", "--wheel-dir", home, copy], check=True)

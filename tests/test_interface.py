@@ -12,20 +12,20 @@ SECTIONS = dict(re.findall(r"^## `?([\w.]+)`?\n(.*?)(?=^## |\Z)", PAGE, re.MULTI
 PACKAGES = [name for name in SECTIONS if name != "Results"]
 HOMES = {
     "arch.binary": "Symbol",
-    "golden.checks": "Check",
-    "golden.counting": "Tally",
-    "golden.ring": "Polynomial",
-    "golden.security": "Security",
-    "golden.trial": "Trial",
-    "golden.vectors": "Vectors",
+    "golden.checks.ops": "Check",
+    "golden.ckks.counting": "Tally",
+    "golden.ring.polynomial": "Polynomial",
+    "golden.ckks.security": "Security",
+    "golden.checks.trial": "Trial",
+    "golden.formats.vectors": "Vectors",
     "sim.benches.case": "Outcome",
-    "sim.blocks": "Modelled",
-    "sim.execute": "Result",
-    "sim.model": "Timing Work",
+    "sim.timing.excerpts": "Modelled",
+    "sim.host.execute": "Result",
+    "sim.timing.model": "Timing Work",
     "sim.studies.reproduce": "Reproduction Section Row",
     "sim.studies.sweep": "Point",
-    "synth.area": "Estimate UnitEstimate Component",
-    "synth.fpga": "Build",
+    "synth.asic.area": "Estimate UnitEstimate Component",
+    "synth.fpga.bitstream": "Build",
 }
 RESULTS = {name: module for module, names in HOMES.items() for name in names.split()}
 

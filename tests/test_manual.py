@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from arkfhe.arch.presets import preset
+from arkfhe.arch.configs.presets import preset
 from arkfhe.cli.main import COMMANDS
 from arkfhe.hdl import generate
 

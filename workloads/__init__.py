@@ -1,9 +1,11 @@
-"""HE programs, and the session that they are written against.
+"""The built-in HE programs.
 
-Its public names are those of `__all__`; docs/python.md describes them.
+Its public names are those of `__all__`; docs/python.md describes them. Those that a program is written
+against come from `frontend`.
 """
 
-from .program import Program, load_program
-from .session import Options, Session
+from ..frontend.program import Program
+from ..frontend.session import Options, Session
+from .catalogue import load_program
 
 __all__ = ["Options", "Program", "Session", "load_program"]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..golden.checks import random_message
-from .session import Session
+from ..frontend.session import Session
+from ..golden.checks.ops import random_message
 
 
 def hmult(he: Session) -> None:

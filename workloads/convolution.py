@@ -13,12 +13,12 @@ from itertools import chain, groupby, pairwise, product
 import numpy as np
 from numpy.typing import NDArray
 
-from ..golden.constants import Plaintext
-from ..golden.encoding import Reals, Slots
-from ..golden.evaluator import Evaluator
-from ..golden.linear import Strategy
-from ..golden.rotations import accumulate_slots, rotate_chain, rotate_sum
-from .session import Value
+from ..frontend.session import Value
+from ..golden.circuits.linear import Strategy
+from ..golden.circuits.rotations import accumulate_slots, rotate_chain, rotate_sum
+from ..golden.ckks.constants import Plaintext
+from ..golden.ckks.encoding import Reals, Slots
+from ..golden.ckks.evaluator import Evaluator
 
 
 def _power_of_two_from(n: int) -> int:

@@ -12,14 +12,14 @@ from functools import reduce
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from ..golden.constants import Plaintext
-from ..golden.encoding import Reals, Slots
-from ..golden.errors import InputError
-from ..golden.evaluator import Evaluator
-from ..golden.params import check_range, is_power_of_two
-from ..golden.rotations import accumulate_slots
+from ..base.errors import InputError
+from ..base.ranges import check_range, is_power_of_two
+from ..frontend.session import Note, Session, Value
+from ..golden.circuits.rotations import accumulate_slots
+from ..golden.ckks.constants import Plaintext
+from ..golden.ckks.encoding import Reals, Slots
+from ..golden.ckks.evaluator import Evaluator
 from . import mnist
-from .session import Note, Session, Value
 
 FULL_SIDE, FULL_BATCH, FULL_ITERATIONS = 14, 1024, 30
 TRAINING_IMAGES = 4096
@@ -35,11 +35,11 @@ _GRID = np.linspace(-1, 1, 1001)
 _, _C1, _, _C3 = Polynomial.fit(_GRID, 1 / (1 + np.exp(_SIGMOID_RANGE * _GRID)), 3).coef
 
 
-def _sum_columns(ev: Evaluator, blocks: list[Value], columns: int, step: int) -> list[Value]:
-    """Each block summed over `columns` rotations. All take a rotation together, so its evk is loaded once."""
+def _sum_columns(ev: Evaluator, parts: list[Value], columns: int, step: int) -> list[Value]:
+    """Each part summed over `columns` rotations. All take a rotation together, so its evk is loaded once."""
     for shift in range(columns.bit_length() - 1):
-        blocks = [ev.rotate(block, step << shift, plus=block) for block in blocks]
-    return blocks
+        parts = [ev.rotate(part, step << shift, plus=part) for part in parts]
+    return parts
 
 
 class _Iteration:
@@ -52,20 +52,20 @@ class _Iteration:
         self._first_column = Plaintext.of((np.arange(columns) == 0) / _SIGMOID_RANGE, "first column")
         self._rows = slots // columns
 
-    def _gradient(self, ev: Evaluator, v: Value, blocks: tuple[Value, ...]) -> Value:
+    def _gradient(self, ev: Evaluator, v: Value, parts: tuple[Value, ...]) -> Value:
         """Σ σ(-z·v) · z / c3."""
-        sums = _sum_columns(ev, [ev.multiply(z, v) for z in blocks], self._columns, 1)
+        sums = _sum_columns(ev, [ev.multiply(z, v) for z in parts], self._columns, 1)
         masked = [ev.multiply_plain(total, self._first_column) for total in sums]
         terms = [
             ev.multiply(ev.add_const(ev.multiply(t, t), _C1 / _C3), ev.multiply(t, z))
-            for t, z in zip(_sum_columns(ev, masked, self._columns, -1), blocks, strict=True)
+            for t, z in zip(_sum_columns(ev, masked, self._columns, -1), parts, strict=True)
         ]
-        total = reduce(ev.add, [*terms, ev.multiply_const(reduce(ev.add, blocks), 0.5 / _C3)])
+        total = reduce(ev.add, [*terms, ev.multiply_const(reduce(ev.add, parts), 0.5 / _C3)])
         total = accumulate_slots(ev, total, self._rows, step=self._columns, radix=2)
         return replace(total, slots=self._columns)
 
-    def __call__(self, ev: Evaluator, w: Value, v: Value, *blocks: Value) -> tuple[Value, Value]:
-        gradient, rate = self._gradient(ev, v, blocks), RATE * _C3 / self._batch
+    def __call__(self, ev: Evaluator, w: Value, v: Value, *parts: Value) -> tuple[Value, Value]:
+        gradient, rate = self._gradient(ev, v, parts), RATE * _C3 / self._batch
         scale, ahead = ev.product_scale(gradient.level), 1 + MOMENTUM
         return (
             ev.rescale(ev.weighted_sum([(v, 1), (gradient, rate)], scale)),
@@ -132,7 +132,7 @@ def helr(
     # An iteration runs on the lowest levels that leave enough for the bootstrapping after it.
     level = limits.input_level + _Iteration.levels
     encrypted = [
-        [he.input(f"batch{i}.{j}", block, level=level) for j, block in enumerate(z.reshape(-1, slots))]
+        [he.input(f"batch{i}.{j}", part, level=level) for j, part in enumerate(z.reshape(-1, slots))]
         for i, z in enumerate(batches)
     ]
     w, v = (he.input(name, np.zeros(columns), level=level) for name in "wv")

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from ..golden.errors import ToolError
+from ..base.errors import ToolError
 
 SIDE = 28
 

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..golden.encoding import Reals
-from ..golden.errors import InputError
+from ..base.errors import InputError
+from ..golden.ckks.encoding import Reals
 
 COLOURS, CLASSES, STAGES = 3, 10, 3
 MAX_WEIGHT_BYTES = 256 << 20

@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..golden.encoding import Reals, Slots
-from ..golden.errors import InputError
-from ..golden.params import check_range, is_power_of_two
+from ..base.errors import InputError
+from ..base.ranges import check_range, is_power_of_two
+from ..frontend.session import Note, Session, Value
+from ..golden.ckks.encoding import Reals, Slots
 from .convolution import Convolution, Layout, Shortcut, sum_pixels
 from .network import CLASSES, COLOURS, STAGES, Layer, Network, read_arrays, seeded_arrays
-from .session import Note, Session, Value
 from .step import Step
 
 FULL_SIDE, FULL_WIDTH, FULL_BLOCKS = 32, 16, 3

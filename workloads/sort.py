@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..golden.constants import Plaintext
-from ..golden.encoding import Slots
-from ..golden.errors import InputError
-from ..golden.params import check_range, is_power_of_two
-from .session import Note, Session, Value
+from ..base.errors import InputError
+from ..base.ranges import check_range, is_power_of_two
+from ..frontend.session import Note, Session, Value
+from ..golden.ckks.constants import Plaintext
+from ..golden.ckks.encoding import Slots
 from .step import Step
 
 FULL_COUNT, FULL_LEVELS = 1 << 14, 36

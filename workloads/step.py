@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebder, chebroots, chebval, chebvander
 
-from ..golden.chebyshev import Chebyshev
-from ..golden.encoding import Reals
-from .session import Session, Value
+from ..frontend.session import Session, Value
+from ..golden.circuits.chebyshev import Chebyshev
+from ..golden.ckks.encoding import Reals
 
 # A polynomial's results stay this far below 1, so that noise cannot carry them out of the next one's domain.
 _HEADROOM = 2**-8

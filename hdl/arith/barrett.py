@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
-from ..block import Block, Circuit, Ports, words
+from ..module import Circuit, Module, Ports, words
 from .modular import subtract_if_possible
 
 
 @dataclass(frozen=True)
-class BarrettMultiplier(Block):
+class BarrettMultiplier(Module):
     """o = a·b mod q, in [0, q), for any word a and b < q, with q odd and at least 3.
 
     `q` is a history. `modulus_bits` is q's bit length and `reciprocal` is `tables.barrett_reciprocal`;

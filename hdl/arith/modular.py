@@ -4,7 +4,7 @@ from typing import Any
 
 from amaranth.hdl import Mux, signed
 
-from ..block import Circuit
+from ..module import Circuit
 
 
 def add_if_negative(m: Circuit, value: Any, q: Any, name: str) -> Any:

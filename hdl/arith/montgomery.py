@@ -8,7 +8,7 @@ from amaranth.hdl import signed
 from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
-from ..block import Block, Circuit, Ports, words
+from ..module import Circuit, Module, Ports, words
 from .modular import add_if_negative
 from .product import Product
 
@@ -28,7 +28,7 @@ def montgomery_reduce(m: Circuit, value: Any, q: Sequence[Any], *, shift: int, d
 
 
 @dataclass(frozen=True)
-class MontgomeryReducer(Block):
+class MontgomeryReducer(Module):
     """o = i·2^−shift mod q, in [0, q), for i < q·2^shift."""
 
     width: int
@@ -48,7 +48,7 @@ class MontgomeryReducer(Block):
 
 
 @dataclass(frozen=True)
-class MontgomeryMultiplier(Block):
+class MontgomeryMultiplier(Module):
     """o = a·b·2^−width mod q, in [0, q), for any word a and b < q."""
 
     width: int

@@ -6,7 +6,7 @@ from typing import Any
 from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
-from ..block import Block, Circuit, Ports
+from ..module import Circuit, Module, Ports
 
 
 def product(m: Circuit, a: Any, b: Any) -> Any:
@@ -15,7 +15,7 @@ def product(m: Circuit, a: Any, b: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Product(Block):
+class Product(Module):
     """o = a·b, in a double word."""
 
     width: int

@@ -7,7 +7,7 @@ from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Member, Out
 
 from ...arch.machine import COLUMNS, Machine
-from ..block import Block, Circuit, Ports, select
+from ..module import Circuit, Module, Ports, select
 from ..ram import Ram
 
 _COLUMN_BITS = COLUMNS.bit_length() - 1
@@ -25,7 +25,7 @@ def input_ports(machine: Machine) -> dict[str, Member]:
 
 
 def burst_layout(machine: Machine) -> StructLayout:
-    """Describes the `COLUMNS` vectors of input limb `term` in a block."""
+    """Describes the `COLUMNS` vectors of input limb `term` in a strip."""
     return StructLayout(
         {
             "base": range(machine.base_table_entries),
@@ -37,11 +37,11 @@ def burst_layout(machine: Machine) -> StructLayout:
 
 
 @dataclass(frozen=True)
-class Feeder(Block):
+class Feeder(Module):
     """Gathers each input limb's columns in a double buffer and sends them as one burst.
 
-    The accumulators never stop turning, so the bursts of a block start a multiple of `COLUMNS` cycles
-    apart. A block's last burst also waits until the reducer will be done with the block before.
+    The accumulators never stop turning, so the bursts of a strip start a multiple of `COLUMNS` cycles
+    apart. A strip's last burst also waits until the reducer will be done with the strip before.
     `o_data` follows `o_valid` and `o_burst` by a cycle.
     """
 
@@ -69,15 +69,15 @@ class Feeder(Block):
                     m.d.sync += [full[half].eq(1), bursts[half].eq(Cat(io.i_base, term, last, io.i_outputs))]
 
         sent = m.counter(_COLUMN_BITS + 1, io.o_valid, "sent")
-        turn, inside_block = Signal(_COLUMN_BITS), Signal()
+        turn, inside_strip = Signal(_COLUMN_BITS), Signal(name="inside_block")
         draining = Signal(range(COLUMNS * self.machine.macs_per_lane))
         burst = io.o_burst
         blocked = burst.last & draining.any()
         launch = m.wire((turn == 0) & select(sent[-1], full) & ~blocked, "launch")
         m.d.comb += [burst.eq(select(sent[-1], bursts)), io.o_valid.eq(launch | sent[:-1].any())]
-        m.d.sync += [turn.eq(turn + (io.o_valid | inside_block)), draining.eq(draining - draining.any())]
+        m.d.sync += [turn.eq(turn + (io.o_valid | inside_strip)), draining.eq(draining - draining.any())]
         with m.If(launch):
-            m.d.sync += inside_block.eq(~burst.last)
+            m.d.sync += inside_strip.eq(~burst.last)
         with m.If(launch & burst.last):
             m.d.sync += draining.eq(COLUMNS * burst.outputs - 1)
         for half in range(2):

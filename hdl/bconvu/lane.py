@@ -9,11 +9,11 @@ from ...arch import latency
 from ...arch.machine import COLUMNS
 from ..arith.montgomery import MontgomeryReducer
 from ..basic import Delay, place_select
-from ..block import Block, Circuit, Ports, words
+from ..module import Circuit, Module, Ports, words
 
 
 @dataclass(frozen=True)
-class Mac(Block):
+class Mac(Module):
     """`COLUMNS` sums that take turns: total is a·b plus, unless `restart`, the total of a turn ago.
 
     `restart` follows the operands by `latency.PARTIAL_PRODUCTS` cycles, and `total` by one more. The product
@@ -36,7 +36,7 @@ class Mac(Block):
 
 
 @dataclass(frozen=True)
-class BconvLane(Block):
+class BconvLane(Module):
     """MAC k sees the input 1 + k·COLUMNS cycles late, so the MACs finish one after another, and each
     has the reducer to itself while its sums pass.
 

@@ -10,7 +10,7 @@ from ...arch import latency
 from ...arch.machine import COLUMNS
 from ...arch.tables import word_table_row_bits
 from ..basic import WordTable
-from ..block import Circuit, Ports, words
+from ..module import Circuit, Ports, words
 from ..unit import Unit, modulus_history
 from .feeder import Feeder, input_ports
 from .lane import BconvLane
@@ -20,10 +20,10 @@ from .lane import BconvLane
 class Bconvu(Unit):
     """out[k] = Σ_j in[j]·factors[k][j] mod primes[k], for the pass at `i_base` of a `tables.BroadcastTables`.
 
-    A block is `COLUMNS` vectors of input limb 0, then of limb 1, and so on up to `i_inputs`; it gives
-    `COLUMNS` vectors of each of `i_outputs` limbs in the same way. A block takes
+    A strip is `COLUMNS` vectors of input limb 0, then of limb 1, and so on up to `i_inputs`; it gives
+    `COLUMNS` vectors of each of `i_outputs` limbs in the same way. A strip takes
     `latency.bconvu_period` cycles. More than `macs_per_lane` outputs take several passes over the input.
-    Input words need not be reduced. The fields beside `i_data` hold for the whole block.
+    Input words need not be reduced. The fields beside `i_data` hold for the whole strip.
     """
 
     @property

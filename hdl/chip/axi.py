@@ -5,7 +5,7 @@ from typing import Any
 from amaranth.lib.wiring import In, Member, Out
 
 from ...arch.registers import ADDRESS_BITS
-from ..block import Circuit, Ports
+from ..module import Circuit, Ports
 
 _INCREMENTING = 1
 

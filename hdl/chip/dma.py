@@ -13,10 +13,10 @@ from ...arch.machine import WORD_BYTES, Machine
 from ...arch.registers import ADDRESS_BITS
 from ...arch.timing import burst_beats
 from ..basic import Hold, place_select
-from ..block import Block, Circuit, Ports, words
 from ..cluster.memories import DMA_PORT, request_layout
 from ..fifo import Fifo
 from ..instruction import Decoded, command_layout
+from ..module import Circuit, Module, Ports, words
 from . import axi
 
 # Vectors between a store's requests and the bus: a power of two that covers the round trip of a credit.
@@ -53,7 +53,7 @@ def _join(m: Circuit, name: str, pairs: list[tuple[Any, Any]]) -> Any:
 
 
 @dataclass(frozen=True)
-class Dma(Block):
+class Dma(Module):
     """Runs LOAD and STORE in order, with the timing of `arch.timing.DmaTimer`.
 
     A limb lies at data_address + address·limb_bytes as [channel][vector][lane of the channel], in 64-bit

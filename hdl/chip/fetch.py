@@ -8,8 +8,8 @@ from amaranth.lib.wiring import In, Member, Out
 from ...arch.encoding import WORD_BITS
 from ...arch.machine import WORD_BYTES
 from ...arch.registers import ADDRESS_BITS
-from ..block import Block, Circuit, Ports
 from ..fifo import Fifo
+from ..module import Circuit, Module, Ports
 from . import axi
 
 CODE_WORDS_BITS = 32
@@ -17,7 +17,7 @@ _BURST_WORDS = 16
 
 
 @dataclass(frozen=True)
-class Fetch(Block):
+class Fetch(Module):
     """Streams the program's words. Its queue covers the memory's `latency`, so it sustains a word a cycle.
 
     `start` comes a cycle before `running`. Once that falls it asks for no more, and `idle` rises when

@@ -9,13 +9,13 @@ from amaranth.lib.wiring import In, Member, Out
 from ...arch import isa
 from ...arch.encoding import WORD_BITS, formats
 from ...arch.machine import Machine
-from ..block import Block, Circuit, Ports, any_of
 from ..instruction import Decoded, command_layout, instruction_words
+from ..module import Circuit, Module, Ports, any_of
 from ..ram import Ram
 
 
 @dataclass(frozen=True)
-class Issue(Block):
+class Issue(Module):
     """Takes a word a cycle. An instruction issues in the cycle after its last word at the earliest, once
     its delay has passed and the transfers allow; `command` carries it two cycles later.
 

@@ -7,7 +7,7 @@ from amaranth.hdl import Cat, Const, Mux, Signal
 from amaranth.lib.wiring import In, Member, Out
 
 from ...arch.registers import ADDRESS_BITS, ALIGNMENT, COUNTERS, REGISTER_BYTES, REGISTERS, Status, address_of
-from ..block import Block, Circuit, Ports, select, words
+from ..module import Circuit, Module, Ports, select, words
 from . import axi
 from .fetch import CODE_WORDS_BITS
 
@@ -24,7 +24,7 @@ def control_ports() -> dict[str, Member]:
 
 
 @dataclass(frozen=True)
-class Registers(Block):
+class Registers(Module):
     """`arch.registers` on AXI4-Lite. Each counter adds its `count_` input. Only a reset clears an error."""
 
     def ports(self) -> dict[str, Member]:

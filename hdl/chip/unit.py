@@ -10,8 +10,8 @@ from ...arch import isa
 from ...arch.machine import WORD_BYTES
 from ...arch.timing import first_word
 from ..basic import place_select
-from ..block import Block, Circuit, Ports
 from ..cluster.unit import ACTIVITY, NOC_CONTROLS, Cluster
+from ..module import Circuit, Module, Ports
 from ..noc import Noc
 from ..unit import Unit
 from . import axi
@@ -39,7 +39,7 @@ class Chip(Unit):
 
     def build(self, m: Circuit, io: Ports) -> None:
         machine = self.machine
-        blocks = {
+        modules = {
             "registers": Registers(),
             "fetch": Fetch(machine.hbm_latency),
             "issue": Issue(machine),
@@ -47,11 +47,11 @@ class Chip(Unit):
             "noc": Noc(machine),
             **{f"cluster{number}": Cluster(machine) for number in range(machine.clusters)},
         }
-        # The blocks feed each other in loops, so all are placed first and connected afterwards.
-        registers, fetch, issue, dma, noc, *clusters = (self._place(m, io, *item) for item in blocks.items())
+        # The modules feed each other in loops, so all are placed first and connected afterwards.
+        registers, fetch, issue, dma, noc, *clusters = (self._place(m, io, *item) for item in modules.items())
 
-        def connect(block: Ports, **inputs: Any) -> None:
-            m.d.comb += [getattr(block, name).eq(value) for name, value in inputs.items()]
+        def connect(module: Ports, **inputs: Any) -> None:
+            m.d.comb += [getattr(module, name).eq(value) for name, value in inputs.items()]
 
         connect(
             fetch, **{n: getattr(registers, n) for n in ("start", "running", "code_address", "code_words")}
@@ -87,13 +87,13 @@ class Chip(Unit):
         connect(registers, halt=issue.halt, fetch_idle=fetch.idle, illegal_instruction=issue.illegal)
         connect(registers, fetch_error=fetch.error, load_error=dma.load_error, store_error=dma.store_error)
 
-    def _place(self, m: Circuit, io: Ports, name: str, block: Block) -> Ports:
+    def _place(self, m: Circuit, io: Ports, name: str, module: Module) -> Ports:
         """Ports that the chip has too go to its pins. Every other input is left to be driven."""
         inputs = {
             port: getattr(io, port) if port in self.members else Signal(member.shape, name=f"{name}_{port}")
-            for port, member in block.members.items()
+            for port, member in module.members.items()
             if member.flow == In
         }
-        outputs = vars(m.place(block, name, **inputs))
+        outputs = vars(m.place(module, name, **inputs))
         m.d.comb += [getattr(io, port).eq(value) for port, value in outputs.items() if port in self.members]
         return Ports(**inputs, **outputs)

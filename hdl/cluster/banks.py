@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
 from ..basic import Delay, place_select, place_select_tree
-from ..block import Block, Circuit, Ports, any_of, slice_width, words
+from ..module import Circuit, Module, Ports, any_of, slice_width, words
 from ..ram import Ram
 
 _WIDEST_SLICE = 1024
@@ -20,7 +20,7 @@ def access_layout(rows: int, slots: int) -> StructLayout:
 
 
 @dataclass(frozen=True)
-class Bank(Block):
+class Bank(Module):
     """Slot number `slot`. It serves whichever port asks for it; the compiler lets only one at a time."""
 
     width: int
@@ -56,7 +56,7 @@ class Bank(Block):
 
 
 @dataclass(frozen=True)
-class Banks(Block):
+class Banks(Module):
     """`slots` banks and `users` ports. Written data comes with its access; read data two cycles after.
 
     A wide memory is made of narrower ones side by side, each with its own address decoding.

@@ -11,7 +11,7 @@ from ...arch.encoding import slot_bits, slot_counts
 from ...arch.isa import Memory
 from ...arch.machine import Machine
 from ..basic import Delay, place_select
-from ..block import Circuit, any_of
+from ..module import Circuit, any_of
 from .banks import Banks, access_layout
 
 DMA_PORT = max(isa.MEMORY_OF_PORT) + 1

@@ -17,10 +17,10 @@ from ...arch.machine import COLUMNS, Machine
 from ...arch.timing import madu_idle_step, madu_write_back
 from ..autou import Autou
 from ..bconvu.unit import Bconvu
-from ..block import Block, Circuit, Ports, select, words
 from ..fifo import Fifo
 from ..instruction import Decoded, command_layout
 from ..madu import Madu
+from ..module import Circuit, Module, Ports, select, words
 from ..noc import Noc
 from ..nttu.unit import Nttu
 from ..unit import Unit
@@ -48,7 +48,7 @@ def _walk(m: Circuit, start: Any, first: Any, last: Any, bits: int, step: Any = 
 
 
 @dataclass(frozen=True)
-class Sequencer(Block):
+class Sequencer(Module):
     """`cluster` is the number of its cluster. It drives the `i_` ports of its unit, apart from the data."""
 
     machine: Machine
@@ -215,24 +215,24 @@ class MaduSequencer(Sequencer):
 
 @dataclass(frozen=True)
 class BconvuSequencer(Sequencer):
-    """It idles after a block with fewer inputs than outputs, so BConvU never has to refuse a vector."""
+    """It idles after a strip with fewer inputs than outputs, so BConvU never has to refuse a vector."""
 
     def ports(self) -> dict[str, Member]:
         return self._ports(Bconvu(self.machine), "read", "write") | {"o_valid": In(1)}
 
-    def _blocks(self, m: Circuit, name: str, step: Any, limbs: Any) -> tuple[Any, Any, Any]:
-        """(limb, row, last) of a walk over every block, with `limbs` limbs in each."""
+    def _strips(self, m: Circuit, name: str, step: Any, limbs: Any) -> tuple[Any, Any, Any]:
+        """(limb, row, last) of a walk over every strip, with `limbs` limbs in each."""
         column_bits = COLUMNS.bit_length() - 1
         column = m.counter(column_bits, step, f"{name}_column")
         limb = Signal(len(limbs), name=f"{name}_limb")
-        block = Signal(range(max(2, self.machine.chunk_rows // COLUMNS)), name=f"{name}_block")
-        block_over = m.wire(step & column.all() & (limb + 1 == limbs), f"{name}_block_over")
-        over = m.wire(block_over & (block == self.machine.chunk_rows // COLUMNS - 1), f"{name}_over")
+        strip = Signal(range(max(2, self.machine.chunk_rows // COLUMNS)), name=f"{name}_block")
+        strip_over = m.wire(step & column.all() & (limb + 1 == limbs), f"{name}_block_over")
+        over = m.wire(strip_over & (strip == self.machine.chunk_rows // COLUMNS - 1), f"{name}_over")
         m.d.sync += [
-            limb.eq(Mux(block_over, 0, limb + (step & column.all()))),
-            block.eq(Mux(over, 0, block + block_over)),
+            limb.eq(Mux(strip_over, 0, limb + (step & column.all()))),
+            strip.eq(Mux(over, 0, strip + strip_over)),
         ]
-        return limb, Cat(column, block), over
+        return limb, Cat(column, strip), over
 
     def build(self, m: Circuit, io: Ports) -> None:
         decoded = Decoded(self.machine, io.command.instruction)
@@ -245,7 +245,7 @@ class BconvuSequencer(Sequencer):
             m, start, "turns", Mux(i.inputs_count > i.outputs_count, i.inputs_count, i.outputs_count)
         )
         active = Signal()
-        limb, row, over = self._blocks(m, "read", active, turns)
+        limb, row, over = self._strips(m, "read", active, turns)
         m.d.sync += active.eq(start | (active & ~over))
         reading, chunk_bits = m.wire(active & (limb < inputs), "reading"), len(i.inputs[0])
         source = select(limb, words(_hold(m, start, "sources", Cat(i.inputs)), chunk_bits))
@@ -256,7 +256,7 @@ class BconvuSequencer(Sequencer):
         targets, written = Cat(i.outputs_count, *i.outputs), Signal()
         queue = m.place(Fifo(len(targets), _PASSES_IN_FLIGHT), "targets", push=start, i=targets, pop=written)
         count_bits = len(i.outputs_count)
-        limb, row, over = self._blocks(m, "write", io.o_valid, queue.o[:count_bits])
+        limb, row, over = self._strips(m, "write", io.o_valid, queue.o[:count_bits])
         m.d.comb += written.eq(over)
         target = m.wire(select(limb, words(queue.o[count_bits:], chunk_bits)), "target")
         self._request(m, io.write, io.o_valid, _own(BCONVU_WRITE_PORT, target), row)

@@ -13,9 +13,9 @@ from ...arch.timing import madu_write_back
 from ..autou import Autou
 from ..basic import Delay
 from ..bconvu.unit import Bconvu
-from ..block import Block, Circuit, Ports, port_bits
 from ..instruction import command_layout
 from ..madu import Madu
+from ..module import Circuit, Module, Ports, port_bits
 from ..noc import Noc
 from ..nttu.unit import Nttu
 from ..unit import Unit
@@ -69,30 +69,30 @@ class Cluster(Unit):
         machine, memories, activity = self.machine, Memories(m, self.machine), []
         anywhere, evaluation = ports_of(Kind.ANY_OPERAND), ports_of(Kind.EVAL_OPERAND)
 
-        def sequencer(block: Block, name: str, **inputs: Any) -> Ports:
-            return m.place(block, f"{name}_sequencer", cluster=io.number, command=io.command, **inputs)
+        def sequencer(module: Module, name: str, **inputs: Any) -> Ports:
+            return m.place(module, f"{name}_sequencer", cluster=io.number, command=io.command, **inputs)
 
-        def unit(block: Unit, name: str, control: Ports, **inputs: Any) -> Ports:
+        def unit(module: Unit, name: str, control: Ports, **inputs: Any) -> Ports:
             activity.append(control.i_valid)
             fields = {port: value for port, value in vars(control).items() if port.startswith("i_")}
-            return m.place(block, name, **fields, **inputs)
+            return m.place(module, name, **fields, **inputs)
 
         mover = sequencer(sequencers.MoveSequencer(machine), "mover")
         moved = memories.read("moved", mover.read, anywhere)
         memories.write("mover", mover.write, anywhere, moved)
 
-        for name, block, kind, reads, writes in (
+        for name, module, kind, reads, writes in (
             ("nttu", Nttu(machine), sequencers.NttuSequencer, anywhere, anywhere),
             ("bconvu", Bconvu(machine), sequencers.BconvuSequencer, [BCONVU_READ_PORT], [BCONVU_WRITE_PORT]),
         ):
             done = Signal(name=f"{name}_done")
             control = sequencer(kind(machine), name, o_valid=done)
             result = unit(
-                block,
+                module,
                 name,
                 control,
                 load_valid=getattr(mover, f"{name}_valid"),
-                load_address=mover.address[: port_bits(block.members["load_address"])],
+                load_address=mover.address[: port_bits(module.members["load_address"])],
                 load_data=moved,
                 i_data=memories.read(f"{name}_input", control.read, reads),
             )

@@ -11,7 +11,7 @@ from amaranth.lib.wiring import In, Member, Out
 from ...arch import uart
 from ...arch.fpga import HOST_WORD_BITS
 from ...arch.uart import Answer, Command, Space
-from ..block import Block, Circuit, Ports, select
+from ..module import Circuit, Module, Ports, select
 from .framing import ReplyWriter, RequestReader
 from .uart import UartReceiver, UartTransmitter
 
@@ -40,7 +40,7 @@ class _State(IntEnum):
 
 
 @dataclass(frozen=True)
-class Bridge(Block):
+class Bridge(Module):
     """Drives `host_ports` for the one of the spaces that `space` names. `sizes` gives their words.
 
     `restart` is high for a cycle after a `Command.RESET`. What arrives while a reply is being made is lost.

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import uart
 from ...arch.fpga import HOST_WORD_BITS
-from ..block import Block, Circuit, Ports
+from ..module import Circuit, Module, Ports
 
 _BYTES = HOST_WORD_BITS // 8
 
@@ -24,7 +24,7 @@ def _crc_after(m: Circuit, crc: Signal, byte: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class RequestReader(Block):
+class RequestReader(Module):
     """Each word of a request, its checksum included, is on `word` from `valid` until the next byte.
 
     `end` is high for a cycle after a request that is not empty, with `intact` if it is whole words and
@@ -52,7 +52,7 @@ class RequestReader(Block):
 
 
 @dataclass(frozen=True)
-class ReplyWriter(Block):
+class ReplyWriter(Module):
     """Takes `word` in a cycle with `valid` and `ready`, and sends the checksum after the `last` one."""
 
     def ports(self) -> dict[str, Member]:

@@ -7,8 +7,8 @@ from amaranth.hdl import Cat, Mux, Signal
 from amaranth.lib.wiring import Member
 
 from ...arch.fpga import MEMORY_LATENCY
-from ..block import Block, Circuit, Ports, select, words
 from ..chip import axi
+from ..module import Circuit, Module, Ports, select, words
 from ..ram import Ram
 from .bridge import host_ports
 
@@ -16,7 +16,7 @@ _DECODE_ERROR = 3
 
 
 @dataclass(frozen=True)
-class BlockMemory(Block):
+class BlockMemory(Module):
     """`rows` beats of `lanes` words, with an AXI4 port (`bus_*`) for the chip and a word port for the host.
 
     A word takes `pitch` bits of a beat, of which the low `width` are stored. The AXI4 port takes what the

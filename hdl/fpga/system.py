@@ -11,15 +11,15 @@ from ...arch.encoding import WORD_BITS
 from ...arch.fpga import CODE_WORDS, DATA_WORDS, HOST_WORD_BITS, check_machine
 from ...arch.machine import Machine
 from ...arch.uart import Space
-from ..block import Block, Circuit, Ports, select
 from ..chip import axi
 from ..chip.unit import Chip
+from ..module import Circuit, Module, Ports, select
 from .bridge import Bridge, host_ports
 from .memory import BlockMemory
 
 
 @dataclass(frozen=True)
-class Core(Block):
+class Core(Module):
     """The spaces of `arch.uart` on `host_ports`: the identity, the chip's registers and its two memories.
 
     The code and the data each start at address 0 of their own memory. `restart` acts as a reset.
@@ -35,10 +35,10 @@ class Core(Block):
         return Instance(self.name, i_clk=ClockSignal(), i_rst=reset, **connections)
 
     def build(self, m: Circuit, io: Ports) -> None:
-        machine, block = self.machine, Chip(self.machine)
-        inputs = {port: Signal(member.shape, name=port) for port, member in block.members.items()}
-        inputs = {port: signal for port, signal in inputs.items() if block.members[port].flow == In}
-        chip = Ports(**inputs, **vars(m.place(block, "chip", **inputs)))
+        machine, module = self.machine, Chip(self.machine)
+        inputs = {port: Signal(member.shape, name=port) for port, member in module.members.items()}
+        inputs = {port: signal for port, signal in inputs.items() if module.members[port].flow == In}
+        chip = Ports(**inputs, **vars(m.place(module, "chip", **inputs)))
 
         halves, lanes = WORD_BITS // HOST_WORD_BITS, machine.lanes
         code = BlockMemory(CODE_WORDS, halves, HOST_WORD_BITS, HOST_WORD_BITS, storing=False)
@@ -56,7 +56,7 @@ class Core(Block):
         for name in ("done", "read_data"):
             m.d.comb += getattr(io, name).eq(select(io.space, (getattr(spaces[s], name) for s in Space)))
 
-    def _memory(self, m: Circuit, io: Ports, request: Any, bus: Ports, memory: Block, name: str) -> Ports:
+    def _memory(self, m: Circuit, io: Ports, request: Any, bus: Ports, memory: Module, name: str) -> Ports:
         driven = {f"bus_{n}": s for n, s in vars(bus).items() if memory.members[f"bus_{n}"].flow == In}
         host = {"request": request, "write": io.write, "address": io.address, "write_data": io.write_data}
         outputs = m.place(memory, name, **host, **driven)
@@ -76,7 +76,7 @@ class Core(Block):
 
 
 @dataclass(frozen=True)
-class System(Block):
+class System(Module):
     """Speaks `arch.uart` on `rx` and `tx`, with a clock of `arch.fpga.CLOCK_HZ`."""
 
     machine: Machine
@@ -89,9 +89,9 @@ class System(Block):
 
     def build(self, m: Circuit, io: Ports) -> None:
         sizes = uart.space_words(self.machine)
-        block = Bridge(uart.CYCLES_PER_BIT, tuple(sizes[space] for space in Space))
+        module = Bridge(uart.CYCLES_PER_BIT, tuple(sizes[space] for space in Space))
         done, read_data = Signal(), Signal(HOST_WORD_BITS)
-        bridge = vars(m.place(block, "bridge", rx=io.rx, done=done, read_data=read_data))
+        bridge = vars(m.place(module, "bridge", rx=io.rx, done=done, read_data=read_data))
         m.d.comb += io.tx.eq(bridge.pop("tx"))
         core = m.place(Core(self.machine), "core", **bridge)
         m.d.comb += [done.eq(core.done), read_data.eq(core.read_data)]

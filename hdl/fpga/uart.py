@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from amaranth.hdl import Cat, Const, Signal
 from amaranth.lib.wiring import In, Member, Out
 
-from ..block import Block, Circuit, Ports
+from ..module import Circuit, Module, Ports
 
 _FRAME_BITS = 10
 
 
 @dataclass(frozen=True)
-class UartReceiver(Block):
+class UartReceiver(Module):
     """`valid` is high for a cycle in the middle of a byte's stop bit. `rx` may be asynchronous.
 
     A start bit that does not last to its middle is ignored, and a byte without a stop bit is dropped.
@@ -41,7 +41,7 @@ class UartReceiver(Block):
 
 
 @dataclass(frozen=True)
-class UartTransmitter(Block):
+class UartTransmitter(Module):
     """Takes `i` in a cycle with `valid` and `ready`. `tx` comes straight from a register."""
 
     cycles_per_bit: int

@@ -14,7 +14,7 @@ from ...arch import latency
 from ...arch.machine import Machine
 from ...arch.tables import nttu_row_bits
 from ..arith.montgomery import MontgomeryMultiplier
-from ..block import Block, Circuit, Ports
+from ..module import Circuit, Module, Ports
 from ..ram import Ram
 
 LEAD = latency.TABLE_READ
@@ -27,7 +27,7 @@ def limb_layout(machine: Machine) -> StructLayout:
 
 
 @dataclass(frozen=True)
-class Step(Block):
+class Step(Module):
     """`o` is a function of the vector `i`, which `valid` and `limb` announced `LEAD` cycles earlier."""
 
     machine: Machine

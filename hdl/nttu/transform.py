@@ -9,13 +9,13 @@ from ...arch import latency
 from ...arch.tables import NttuRow, bit_reverse
 from ..arith.modular import modular_add, modular_subtract
 from ..basic import Delay
-from ..block import Block, Circuit, Ports, words
+from ..module import Circuit, Module, Ports, words
 from ..unit import modulus_history
 from .step import LEAD, Step
 
 
 @dataclass(frozen=True)
-class Butterfly(Block):
+class Butterfly(Module):
     """(x, y) = (a + b, a − b) mod q, after `latency.MODULAR_ADD`. `a` comes `early` cycles before `b`."""
 
     width: int

@@ -8,13 +8,13 @@ from amaranth.lib.wiring import In, Member, Out
 from ...arch import latency
 from ...arch.machine import Machine
 from ..basic import place_swaps
-from ..block import Block, Circuit, Ports, words
+from ..module import Circuit, Module, Ports, words
 from ..ram import Ram
 from .step import LEAD, limb_layout
 
 
 @dataclass(frozen=True)
-class Shuffle(Block):
+class Shuffle(Module):
     """o[lane] = i[lane XOR key], after `latency.shuffle`."""
 
     width: int
@@ -35,7 +35,7 @@ class Shuffle(Block):
 
 
 @dataclass(frozen=True)
-class Transpose(Block):
+class Transpose(Module):
     """Takes a limb row by row, with any gaps, and then gives it column by column, with none.
 
     Word (row, column) lives in bank row XOR column, so a row and a column each touch every bank once.

@@ -9,14 +9,14 @@ from ...arch import latency
 from ...arch.tables import NttuRow
 from ..arith.montgomery import montgomery_reduce
 from ..arith.product import product
-from ..block import Block, Circuit, Ports, words
+from ..module import Circuit, Module, Ports, words
 from ..ram import Ram
 from ..unit import modulus_history
 from .step import LEAD, Step
 
 
 @dataclass(frozen=True)
-class TwistGenerator(Block):
+class TwistGenerator(Module):
     """One lane's factors, in Montgomery form. It moves only on `step`, so a limb may have gaps.
 
     After a step, `factor` is `start` if `restart`, else `ratio` times the factor of d steps before,

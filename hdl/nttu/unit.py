@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
 from ...arch.tables import nttu_row_bits
-from ..block import Circuit, Ports, words
+from ..module import Circuit, Ports, words
 from ..unit import Unit
 from .step import LEAD, Step, limb_layout
 from .transform import LaneTransform

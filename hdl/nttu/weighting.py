@@ -7,14 +7,14 @@ from amaranth.lib.wiring import In, Member, Out
 
 from ...arch.tables import NttuRow
 from ..basic import place_select
-from ..block import Block, Circuit, Ports, words
+from ..module import Circuit, Module, Ports, words
 from ..ram import Ram
 from ..unit import modulus_history
 from .step import LEAD, Step
 
 
 @dataclass(frozen=True)
-class Lift(Block):
+class Lift(Module):
     """o = i + offset if i > threshold, else i; `LEAD` cycles later. `offset` follows `i` by a cycle."""
 
     width: int

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...arch import latency
-from ...golden import reference
-from ...golden.reference import Limb
-from ..layout import to_rows
+from ...golden.ring import reference
+from ...golden.ring.reference import Limb
+from ..images.layout import to_rows
 from .case import Case
 from .material import Material
 

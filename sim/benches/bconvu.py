@@ -9,11 +9,11 @@ import numpy as np
 from ...arch import latency
 from ...arch.machine import COLUMNS
 from ...arch.tables import BroadcastTables
-from ...golden import reference
-from ...golden.keyswitch import base_conversion
-from ...golden.primary import Moduli
-from ...golden.reference import Limb
-from ...golden.ring import Polynomial
+from ...golden.ckks.keyswitch import base_conversion
+from ...golden.ring import reference
+from ...golden.ring.bases import Moduli
+from ...golden.ring.polynomial import Polynomial
+from ...golden.ring.reference import Limb
 from .case import Case
 from .material import Material
 
@@ -31,7 +31,7 @@ class _Conversion:
 
 def _case(material: Material, name: str, conversions: Sequence[_Conversion]) -> Case:
     machine, tables = material.machine, BroadcastTables(material.machine)
-    inputs, outputs, blocks = [], [], []
+    inputs, outputs, strips = [], [], []
     for job in conversions:
         limbs = [material.stream(limb, evaluated=False) for limb in job.limbs]
         for first in range(0, len(job.primes), machine.macs_per_lane):
@@ -42,12 +42,12 @@ def _case(material: Material, name: str, conversions: Sequence[_Conversion]) -> 
             for row in range(0, job.rows, COLUMNS):
                 inputs += [{**fields, "i_data": v} for limb in limbs for v in limb[row : row + COLUMNS]]
                 outputs += [{"o_data": v} for limb in results for v in limb[row : row + COLUMNS]]
-                blocks.append((len(limbs), len(results)))
-    # A block's outputs start once its inputs are in and the outputs of the block before are out.
-    steps = (latency.bconvu_period(after[0], before[1]) for before, after in pairwise(blocks))
-    span = sum(steps) + COLUMNS * blocks[-1][1]
+                strips.append((len(limbs), len(results)))
+    # A strip's outputs start once its inputs are in and the outputs of the strip before are out.
+    steps = (latency.bconvu_period(after[0], before[1]) for before, after in pairwise(strips))
+    span = sum(steps) + COLUMNS * strips[-1][1]
     return Case(
-        name, inputs, outputs, latency.bconvu(machine, blocks[0][0]), span, material.loads(tables.rows())
+        name, inputs, outputs, latency.bconvu(machine, strips[0][0]), span, material.loads(tables.rows())
     )
 
 

@@ -7,23 +7,24 @@ from typing import Any
 
 from ...arch import isa
 from ...arch.binary import Binary
-from ...arch.config import Config
+from ...arch.configs.config import Config
 from ...arch.encoding import encode, formats
 from ...arch.machine import WORD_BYTES
 from ...arch.registers import Status
 from ...compiler import compile_trace
 from ...compiler.recorder import Recorder
-from ...golden.ciphertext import Ciphertext
-from ...golden.known_answers import backend_of, computations, operands_of
-from ...golden.reference import Limb
-from ...golden.vectors import Vectors
-from ...workloads import Options, Program, Session
-from ..build import build
-from ..chip.memory_map import MemoryMap
-from ..execute import run_golden
-from ..image import Image, initial_image
-from ..layout import to_rows
-from ..model import time_binary
+from ...frontend.program import Program
+from ...frontend.session import Options, Session
+from ...golden.checks.known_answers import backend_of, computations, operands_of
+from ...golden.ckks.ciphertext import Ciphertext
+from ...golden.formats.vectors import Vectors
+from ...golden.ring.reference import Limb
+from ..host.compilation import compile_for_run
+from ..host.execute import run_golden
+from ..images.image import Image, initial_image
+from ..images.layout import to_rows
+from ..images.memory_map import MemoryMap
+from ..timing.model import time_binary
 from .chip_case import Run
 
 # The stalls slow the chip down, but not by more than this.
@@ -84,7 +85,10 @@ def _brief(he: Session) -> None:
 
 def _from_golden(function: Any, config: Config, seed: int) -> Loaded:
     program = Program(function.__name__, function)
-    compiled, golden = build(program, config, Options(), seed), run_golden(program, config, Options(), seed)
+    compiled, golden = (
+        compile_for_run(program, config, Options(), seed),
+        run_golden(program, config, Options(), seed),
+    )
     answers = {name: [poly.limbs for poly in value.polys] for name, value in golden.outputs.items()}
     return Loaded(compiled.binary, golden.image(compiled), answers)
 

@@ -93,7 +93,7 @@ class Bench:
         await self.reset()
         await self.load()
         if pattern == "reset":
-            # An odd count stops inside a limb and inside a block, with the pipeline full.
+            # An odd count stops inside a limb and inside a strip, with the pipeline full.
             await self.send(self.rng.randrange(len(case.inputs) // 2, len(case.inputs)) | 1, gaps=False)
             await self.reset()
         start = self.cycle

@@ -9,8 +9,8 @@ import numpy as np
 from ...arch import latency
 from ...arch.controls import Addend, Factor
 from ...arch.tables import barrett_reciprocal
-from ...golden import reference
-from ...golden.reference import Limb
+from ...golden.ring import reference
+from ...golden.ring.reference import Limb
 from .case import Beat, Case
 from .material import Material
 

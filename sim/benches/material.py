@@ -6,14 +6,14 @@ from itertools import count
 
 import numpy as np
 
-from ...arch.config import Config
+from ...arch.configs.config import Config
 from ...arch.tables import Row
 from ...golden.context import Context
-from ...golden.primes import find_primes, is_prime
-from ...golden.reference import Limb
-from ...golden.ring import Polynomial, Ring
-from ...golden.vectors import Vectors
-from ..layout import to_rows
+from ...golden.formats.vectors import Vectors
+from ...golden.ring.polynomial import Polynomial, Ring
+from ...golden.ring.primes import find_primes, is_prime
+from ...golden.ring.reference import Limb
+from ..images.layout import to_rows
 from .case import Beat
 
 

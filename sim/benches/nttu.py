@@ -7,9 +7,9 @@ import numpy as np
 
 from ...arch import latency
 from ...arch.tables import lift_offset, montgomery_form, nttu_table
-from ...golden import reference
-from ...golden.keyswitch import base_conversion
-from ...golden.reference import Limb
+from ...golden.ckks.keyswitch import base_conversion
+from ...golden.ring import reference
+from ...golden.ring.reference import Limb
 from .case import Case
 from .material import Material
 

@@ -14,19 +14,20 @@ from xml.etree import ElementTree
 from amaranth.lib.wiring import In, Out
 from cocotb_tools.runner import get_runner
 
-from ...arch import InputError, ToolError, atomic_output
-from ...arch.config import Config
+from ...arch.configs.config import Config
+from ...arch.configs.sizing import fitted
 from ...arch.machine import Machine
-from ...arch.sizing import fitted
-from ...golden.host import Progress, quiet
-from ...golden.ring import Ring
-from ...golden.vectors import Vectors
-from ...hdl.block import Block, port_bits
-from ...hdl.cache import cache_root
+from ...base.cache import cache_root
+from ...base.errors import InputError, ToolError
+from ...base.files import atomic_output
+from ...base.progress import Progress, quiet
+from ...golden.formats.vectors import Vectors
+from ...golden.ring.polynomial import Ring
 from ...hdl.catalogue import unit_named
-from ..chip import native
-from ..chip.compare import first_difference
-from ..simulators import WAVES, build_simulator
+from ...hdl.module import Module, port_bits
+from ..rtl import native
+from ..rtl.compare import first_difference
+from ..rtl.simulators import WAVES, build_simulator
 from . import autou, bconvu, chip, madu, noc, nttu
 from .case import OUTCOMES_FILE, PATTERNS, Case, Job, Outcome
 from .chip_case import PATTERN, ChipJob
@@ -50,9 +51,9 @@ def _outcomes(folder: Path, planned: Sequence[Outcome]) -> list[Outcome]:
 
 
 def _run_cocotb(
-    top: Block, module: str, job: object, planned: Sequence[Outcome], simulator: str, waves: Path | None
+    top: Module, harness: str, job: object, planned: Sequence[Outcome], simulator: str, waves: Path | None
 ) -> list[Outcome]:
-    """Run the `planned` cocotb tests of `module`, which reads `job` from its working folder."""
+    """Run the `planned` cocotb tests of `harness`, which reads `job` from its working folder."""
     build = build_simulator(top, simulator, waves=waves is not None)
     runner = get_runner(simulator)
     runner.log.setLevel(logging.CRITICAL)
@@ -62,7 +63,7 @@ def _run_cocotb(
         (folder / OUTCOMES_FILE).touch()
         with suppress(SystemExit, RuntimeError):  # The runner's way to say that a test failed.
             runner.test(
-                test_module=f"{__package__}.{module}",
+                test_module=f"{__package__}.{harness}",
                 hdl_toplevel=top.name,
                 hdl_toplevel_lang="verilog",
                 build_dir=build,
@@ -84,7 +85,7 @@ def _run_cocotb(
 
 
 def play(
-    top: Block,
+    top: Module,
     cases: Sequence[Case],
     *,
     name: str,

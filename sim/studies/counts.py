@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from functools import cache, partial
 
 from ...arch import paper
-from ...arch.config import Config, derive
-from ...golden.bootstrap import Bootstrapper
-from ...golden.ciphertext import Ciphertext
-from ...golden.constants import Encoded
-from ...golden.counting import Counting, DryRun, Shape, Tally
-from ...golden.evaluator import Evaluator
-from ...golden.params import Scheme
+from ...arch.configs.config import Config, derive
+from ...golden.circuits.bootstrap import Bootstrapper
+from ...golden.ckks.ciphertext import Ciphertext
+from ...golden.ckks.constants import Encoded
+from ...golden.ckks.counting import Counting, DryRun, Shape, Tally
+from ...golden.ckks.evaluator import Evaluator
+from ...golden.ckks.params import Scheme
 from .evidence import ARK, BASELINE, MIN_KS_ONLY, Chart, Claim, Evidence, Study, Variant, attempt
 
 MIB = 1 << 20

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Literal, NamedTuple
 
-from ...arch.config import Config, derive
+from ...arch.configs.config import Config, derive
 from ...arch.machine import Machine
-from ...golden.errors import InputError
-from ...workloads import Options
+from ...base.errors import InputError
+from ...frontend.session import Options
 from .jobs import Area, Job, Outcome
 
 AreaRows = Callable[[Machine], Mapping[str, float]]

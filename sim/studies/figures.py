@@ -7,8 +7,8 @@ from itertools import product
 from statistics import geometric_mean
 
 from ...arch import paper
-from ...golden.bootstrap import PHASES
-from ..model import CLOCK_HZ
+from ...golden.circuits.bootstrap import PHASES
+from ..timing.model import CLOCK_HZ
 from .counts import ALGORITHMS, MIB, TRANSFORMS
 from .evidence import ARK, BASELINE, MIN_KS_ONLY, PROGRAMS, Chart, Claim, Evidence, Study, Variant, attempt
 

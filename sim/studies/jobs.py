@@ -11,21 +11,22 @@ from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor, as_completed
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass, field
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ...arch.config import Config
+from ...arch.configs.config import Config
 from ...arch.machine import Machine
-from ...golden.errors import InputError, ToolError
-from ...golden.files import atomic_output
-from ...golden.host import Progress, available_threads, quiet
-from ...golden.params import check_range
-from ...workloads import Options, load_program
-from ...workloads.program import BUILT_IN
-from ...workloads.session import Note
-from .. import blocks, power
-from ..model import CLOCK_HZ
+from ...base.cache import source_digest
+from ...base.errors import InputError, ToolError
+from ...base.files import atomic_output
+from ...base.processors import available_threads
+from ...base.progress import Progress, quiet
+from ...base.ranges import check_range
+from ...frontend.session import Note, Options
+from ...workloads.catalogue import BUILT_IN, load_program
+from ..timing import excerpts, power
+from ..timing.model import CLOCK_HZ
 
 Area = Callable[[Machine], float]
 """A chip's mm², such as `synth.chip_area` gives."""
@@ -35,14 +36,10 @@ MAX_WORKERS = 256
 _FORMAT = {"format": "arkfhe-run", "version": 1}
 _CONNECT_SECONDS = 10
 
-
-@cache
-def _model_digest() -> str:
-    """Of the source that a result depends on, so that a study never resumes from another model's results."""
-    simulators = Path(blocks.__file__).parent
-    folders = [simulators.parent / name for name in ("arch", "compiler", "golden", "workloads")]
-    files = [path for folder in (simulators, *folders) for path in sorted(folder.glob("*.py"))]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+# What a result depends on, so that a study never resumes from another model's results.
+_MODEL_SOURCE = tuple(
+    f"{folder}/**/*.py" for folder in ("golden", "arch", "frontend", "workloads", "compiler", "sim/timing")
+)
 
 
 def _identity(value: object) -> str:
@@ -74,7 +71,7 @@ class Job:
         """Equal for jobs that have the same outcome."""
         settings = [part for name in sorted(self.settings) for part in (name, self.settings[name])]
         parts = (
-            _model_digest(),
+            source_digest(*_MODEL_SOURCE),
             self.program,
             self.config.scheme,
             self.config.machine,
@@ -128,7 +125,7 @@ def measure(job: Job) -> Outcome:
             f"a worker cannot load the program; each needs it at the same path: {error}"
         ) from error
     try:
-        modelled = blocks.model_program(program, job.config, job.options)
+        modelled = excerpts.model_program(program, job.config, job.options)
     except InputError as error:
         return Outcome(str(error), cpu_seconds=time.thread_time() - start)
     total = modelled.timing.total

@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 
-from ...arch.config import Config
-from ...arch.presets import preset
-from ...golden.errors import InputError
-from ...golden.settings import choose
-from ...workloads.session import Note
+from ...arch.configs.config import Config
+from ...arch.configs.presets import preset
+from ...base.errors import InputError
+from ...base.settings import choose
+from ...frontend.session import Note
 from . import counts, figures, tables
 from .evidence import ARK, AreaRows, Chart, Claim, Evidence, Study, attempt, job
 from .gaps import explain

@@ -9,10 +9,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ...arch.config import TABLES, Config, derive
-from ...golden.errors import InputError
-from ...golden.settings import named
-from ...workloads import Options
+from ...arch.configs.config import TABLES, Config, derive
+from ...base.errors import InputError
+from ...base.settings import named
+from ...frontend.session import Options
 from .jobs import Area, Job, Outcome, Runner
 
 MAX_POINTS = 4096

@@ -6,8 +6,8 @@ from functools import partial
 from statistics import geometric_mean
 
 from ...arch import paper
-from ...golden.bootstrap import Bootstrapper
-from .. import power
+from ...golden.circuits.bootstrap import Bootstrapper
+from ..timing import power
 from .counts import MIB
 from .evidence import ARK, PROGRAMS, Chart, Claim, Evidence, Study, attempt
 

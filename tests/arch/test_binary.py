@@ -4,20 +4,20 @@ import random
 
 import pytest
 
-from arkfhe.arch import InputError
 from arkfhe.arch.binary import MAGIC, Binary
-from arkfhe.arch.presets import preset
-from arkfhe.golden.ring import Ring
-from arkfhe.sim.build import build
+from arkfhe.arch.configs.presets import preset
+from arkfhe.base.errors import InputError
+from arkfhe.golden.ring.polynomial import Ring
 from arkfhe.sim.emulator import Emulator
-from arkfhe.sim.execute import run_golden
-from arkfhe.sim.model import time_binary
+from arkfhe.sim.host.compilation import compile_for_run
+from arkfhe.sim.host.execute import run_golden
+from arkfhe.sim.timing.model import time_binary
 from arkfhe.workloads import Options, load_program
 
 
 @pytest.fixture(scope="module")
 def compiled():
-    return build(load_program("hmult"), preset("tiny"))
+    return compile_for_run(load_program("hmult"), preset("tiny"))
 
 
 @pytest.fixture

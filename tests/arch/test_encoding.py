@@ -2,9 +2,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from arkfhe.arch import InputError, isa
+from arkfhe.arch import isa
+from arkfhe.arch.configs.presets import preset
 from arkfhe.arch.encoding import decode, describe, encode, formats
-from arkfhe.arch.presets import preset
+from arkfhe.base.errors import InputError
 
 MACHINES = [preset(name).machine for name in ("tiny", "ark")]
 

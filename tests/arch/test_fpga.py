@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import pytest
 
-from arkfhe.arch import InputError, derive, load_config, uart
-from arkfhe.arch.config_file import config_text
-from arkfhe.arch.fpga import with_block_ram
-from arkfhe.arch.presets import preset
+from arkfhe.arch import derive, load_config, uart
+from arkfhe.arch.configs.config import with_block_ram
+from arkfhe.arch.configs.config_file import config_text
+from arkfhe.arch.configs.presets import preset
+from arkfhe.base.errors import InputError
 
 
 @pytest.mark.parametrize("config", [preset("fpga"), replace(preset("small"), name='naïve "small"')])

@@ -1,7 +1,7 @@
 import pytest
 
-from arkfhe.arch import InputError
 from arkfhe.arch.machine import Machine
+from arkfhe.base.errors import InputError
 
 
 @pytest.mark.parametrize(

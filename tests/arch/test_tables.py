@@ -1,8 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
+from arkfhe.arch.configs.presets import preset
 from arkfhe.arch.machine import Machine
-from arkfhe.arch.presets import preset
 from arkfhe.arch.tables import lift_offset, nttu_table
 
 odd = st.integers(1, (1 << 63) - 1).map(lambda half: 2 * half + 1)

@@ -4,12 +4,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from arkfhe.arch import InputError, isa
-from arkfhe.arch.config import derive
-from arkfhe.arch.presets import preset
-from arkfhe.sim.build import build, compile_program
-from arkfhe.sim.execute import run_program
-from arkfhe.sim.model import time_binary
+from arkfhe.arch import isa
+from arkfhe.arch.configs.config import derive
+from arkfhe.arch.configs.presets import preset
+from arkfhe.base.errors import InputError
+from arkfhe.sim.host.compilation import compile_for_run, compile_program
+from arkfhe.sim.host.execute import run_program
+from arkfhe.sim.timing.model import time_binary
 from arkfhe.workloads import Options, Program, load_program
 
 TINY = preset("tiny")
@@ -115,7 +116,7 @@ def test_one_program_gives_one_binary():
 )
 def test_program_that_cannot_fit_says_why(setting, message):
     with pytest.raises(InputError, match=message):
-        build(load_program("hmult"), replace(TINY, machine=replace(TINY.machine, **setting)))
+        compile_for_run(load_program("hmult"), replace(TINY, machine=replace(TINY.machine, **setting)))
 
 
 def test_program_that_runs_out_of_levels_names_the_operation():
@@ -124,15 +125,15 @@ def test_program_that_runs_out_of_levels_names_the_operation():
         he.multiply(x, x)
 
     with pytest.raises(InputError, match="HMult takes 1 level"):
-        build(Program("deep", program), TINY)
+        compile_for_run(Program("deep", program), TINY)
 
 
 def test_program_without_an_output_is_refused():
     with pytest.raises(InputError, match="no output"):
-        build(Program("idle", lambda he: he.input("x", [1.0])), TINY)
+        compile_for_run(Program("idle", lambda he: he.input("x", [1.0])), TINY)
 
 
 def test_a_program_that_is_too_long_is_refused_before_it_is_compiled(monkeypatch):
-    monkeypatch.delattr("arkfhe.sim.build.compile_trace")
+    monkeypatch.delattr("arkfhe.sim.host.compilation.compile_trace")
     with pytest.raises(InputError, match=r"sort has over [\d,]+ instructions, and at most 4,000,000"):
-        build(load_program("sort"), preset("ark"))
+        compile_for_run(load_program("sort"), preset("ark"))

@@ -2,9 +2,9 @@ import hypothesis
 import numpy as np
 import pytest
 
-from arkfhe.arch.presets import preset
+from arkfhe.arch.configs.presets import preset
 from arkfhe.golden import Context
-from arkfhe.golden.checks import random_message
+from arkfhe.golden.checks.ops import random_message
 
 # Hypothesis prints a failing example. There is no deadline because a first call may compile a kernel.
 hypothesis.settings.register_profile("golden", derandomize=True, deadline=None, database=None)

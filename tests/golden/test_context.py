@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from arkfhe.golden import Context, InputError, Scale
-from arkfhe.golden.constants import KeyPart, SwitchKey
+from arkfhe.golden.ckks.constants import KeyPart, SwitchKey
 
 
 @pytest.mark.parametrize("symmetric", [False, True])

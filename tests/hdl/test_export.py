@@ -5,13 +5,13 @@ import sys
 
 import pytest
 
-from arkfhe.arch import InputError
-from arkfhe.arch.presets import preset
+from arkfhe.arch.configs.presets import preset
+from arkfhe.base.errors import InputError
 from arkfhe.hdl import generate
 from arkfhe.hdl.catalogue import UNITS
 from arkfhe.hdl.emit import instance_counts
 from arkfhe.hdl.ram import Ram
-from arkfhe.sim.verilator import lint
+from arkfhe.sim.rtl.verilator import lint
 from arkfhe.synth.tools import run_yosys
 
 TINY = preset("tiny").machine
@@ -60,8 +60,8 @@ def test_earlier_output_is_replaced_but_a_users_file_is_not(tmp_path):
 
 def test_autou_needs_no_ram_and_only_two_way_swaps():
     counts = instance_counts(UNITS["autou"](TINY))
-    assert not any(isinstance(block, Ram) for block in counts)
-    assert sum(count for block, count in counts.items() if "swap" in block.name) == 3 * TINY.lanes // 2
+    assert not any(isinstance(module, Ram) for module in counts)
+    assert sum(count for module, count in counts.items() if "swap" in module.name) == 3 * TINY.lanes // 2
 
 
 @pytest.mark.parametrize("name", ["tiny", pytest.param("ark", marks=pytest.mark.full)])

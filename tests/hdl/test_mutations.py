@@ -48,7 +48,7 @@ FAULTS = [
     ("nttu", "nttu/unit.py", 'm.register(io.i_offset, "offset")', "io.i_offset"),
     ("nttu", "arith/modular.py", "Mux(value[-1], q, 0)", "Mux(value[-2], q, 0)"),
     ("bconvu", "bconvu/feeder.py", "burst.last & draining.any()", "burst.last & 0"),
-    ("bconvu", "bconvu/feeder.py", "io.o_valid | inside_block", "io.o_valid"),
+    ("bconvu", "bconvu/feeder.py", "io.o_valid | inside_strip", "io.o_valid"),
     ("bconvu", "bconvu/unit.py", "burst.base + burst.term", "burst.base"),
     ("bconvu", "bconvu/unit.py", "mac < burst.outputs", "mac <= burst.outputs"),
     ("autou", "autou.py", "h * row + h[1:]", "h * row"),

@@ -3,13 +3,13 @@ from dataclasses import replace
 import pytest
 
 from arkfhe.arch import isa
+from arkfhe.arch.configs.presets import preset
 from arkfhe.arch.encoding import encode
-from arkfhe.arch.presets import preset
-from arkfhe.sim.build import build
 from arkfhe.sim.emulator import Emulator
-from arkfhe.sim.execute import run_golden
-from arkfhe.sim.image import read_outputs
-from arkfhe.sim.usage import HazardError
+from arkfhe.sim.host.compilation import compile_for_run
+from arkfhe.sim.host.execute import run_golden
+from arkfhe.sim.images.image import read_outputs
+from arkfhe.sim.timing.usage import HazardError
 from arkfhe.workloads import Options, load_program
 
 TINY = preset("tiny")
@@ -19,7 +19,7 @@ TINY = preset("tiny")
 def emulate():
     """Runs `hmult` with its stream changed by a function; returns whether the bits are still right."""
     compiled, golden = (
-        build(load_program("hmult"), TINY),
+        compile_for_run(load_program("hmult"), TINY),
         run_golden(load_program("hmult"), TINY, Options(), 0),
     )
 
@@ -72,6 +72,6 @@ def test_hazard_is_named(emulate, change, cause):
 
 
 def test_load_of_memory_that_nobody_wrote_is_named():
-    compiled = build(load_program("hmult"), TINY)
+    compiled = compile_for_run(load_program("hmult"), TINY)
     with pytest.raises(HazardError, match=r"instruction \d+ \(LOAD.*never written"):
         Emulator(TINY.machine, None, lambda _: None).run(compiled.binary)

@@ -1,8 +1,8 @@
 import pytest
 
-from arkfhe.arch.presets import preset
+from arkfhe.arch.configs.presets import preset
 from arkfhe.golden import Context
-from arkfhe.sim.execute import GoldenRun
+from arkfhe.sim.host.execute import GoldenRun
 from arkfhe.workloads import Options, Session
 
 

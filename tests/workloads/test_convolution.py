@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from arkfhe.golden import Evaluator
-from arkfhe.golden.counting import Counting
+from arkfhe.golden.ckks.counting import Counting
 from arkfhe.workloads.convolution import Convolution, Layout, Shortcut
 
 

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from arkfhe.arch.presets import preset
-from arkfhe.sim.execute import run_program
+from arkfhe.arch.configs.presets import preset
+from arkfhe.sim.host.execute import run_program
 from arkfhe.workloads import load_program
 
 ROOT = Path(__file__).parents[2]

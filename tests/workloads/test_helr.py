@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from arkfhe.arch.presets import preset
+from arkfhe.arch.configs.presets import preset
 from arkfhe.golden import InputError
-from arkfhe.golden.counting import Counting, DryRun
-from arkfhe.sim.execute import run_program
-from arkfhe.sim.tape import Tape
+from arkfhe.golden.ckks.counting import Counting, DryRun
+from arkfhe.sim.host.execute import run_program
+from arkfhe.sim.timing.tape import Tape
 from arkfhe.workloads import Options, Session, load_program, mnist
 
 

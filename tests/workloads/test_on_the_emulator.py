@@ -1,7 +1,7 @@
 import pytest
 
-from arkfhe.arch.presets import preset
-from arkfhe.sim.execute import run_program
+from arkfhe.arch.configs.presets import preset
+from arkfhe.sim.host.execute import run_program
 from arkfhe.workloads import load_program
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from arkfhe.arch.presets import preset
+from arkfhe.arch.configs.presets import preset
 from arkfhe.golden import InputError
-from arkfhe.sim.execute import run_program
-from arkfhe.sim.tape import record
+from arkfhe.sim.host.execute import run_program
+from arkfhe.sim.timing.tape import record
 from arkfhe.workloads import Options, load_program
 from arkfhe.workloads.convolution import Layout
 from arkfhe.workloads.network import Network, residual_block, seeded_arrays

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from arkfhe.arch.presets import preset
+from arkfhe.arch.configs.presets import preset
 from arkfhe.golden import InputError
-from arkfhe.sim.execute import run_program
+from arkfhe.sim.host.execute import run_program
 from arkfhe.workloads import load_program
 
 

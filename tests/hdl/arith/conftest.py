@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from amaranth.lib.wiring import In
 
-from arkfhe.hdl.block import port_bits
-from arkfhe.sim import verilator
+from arkfhe.hdl.module import port_bits
+from arkfhe.sim.rtl import verilator
 
 # Each cycle takes one 64-bit word per input from stdin, and gives the word on `o` before the clock edge.
 MAIN = """
@@ -31,18 +31,18 @@ def stream():
     `q` becomes a history, and `ages` says by how many cycles other inputs follow the operands.
     """
 
-    def play(block, latency, *, q, ages=None, **operands):
+    def play(module, latency, *, q, ages=None, **operands):
         def aged(values, age):
             return np.pad(values.astype(np.uint64), (age, latency - age))
 
-        words = port_bits(block.members["q"]) // block.width
+        words = port_bits(module.members["q"]) // module.width
         columns = {port: aged(values, (ages or {}).get(port, 0)) for port, values in operands.items()}
-        columns["q"] = sum(aged(q, age) << np.uint64(age * block.width) for age in range(words))
-        inputs = [port for port, member in block.members.items() if member.flow == In]
+        columns["q"] = sum(aged(q, age) << np.uint64(age * module.width) for age in range(words))
+        inputs = [port for port, member in module.members.items() if member.flow == In]
         assignments = " ".join(f"top.{port} = in[{index}];" for index, port in enumerate(inputs))
-        folder = verilator.build(block, MAIN % (len(inputs), assignments), [], {})
+        folder = verilator.build(module, MAIN % (len(inputs), assignments), [], {})
         stimulus = np.column_stack([columns[port] for port in inputs]).tobytes()
-        done = subprocess.run([folder / block.name], input=stimulus, capture_output=True, check=True)
+        done = subprocess.run([folder / module.name], input=stimulus, capture_output=True, check=True)
         return np.frombuffer(done.stdout, np.uint64)[latency:].astype(np.int64)
 
     return play

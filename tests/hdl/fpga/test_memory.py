@@ -7,7 +7,7 @@ import pytest
 from amaranth.lib.wiring import In
 
 from arkfhe.hdl.fpga.memory import BlockMemory
-from arkfhe.sim import verilator
+from arkfhe.sim.rtl import verilator
 
 MEMORY = BlockMemory(rows=64, lanes=2, width=18, pitch=32, storing=True)
 INPUTS = [port for port, member in MEMORY.members.items() if member.flow == In]

@@ -3,8 +3,8 @@
 from amaranth.hdl import Signal
 from amaranth.sim import Simulator
 
-from arkfhe.hdl.block import Circuit, Ports
 from arkfhe.hdl.fpga.uart import UartReceiver
+from arkfhe.hdl.module import Circuit, Ports
 
 CYCLES = 8
 
@@ -23,7 +23,7 @@ def received(line):
             _, _, valid, byte = await context.tick().sample(io.valid, io.o)
             result.extend([byte] * valid)
 
-    simulator = Simulator(m.module)
+    simulator = Simulator(m.body)
     simulator.add_clock(1e-6)
     simulator.add_testbench(bench)
     simulator.run()

@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from arkfhe.arch.config import derive
-from arkfhe.arch.presets import preset
-from arkfhe.golden.errors import ToolError
+from arkfhe.arch.configs.config import derive
+from arkfhe.arch.configs.presets import preset
+from arkfhe.base.errors import ToolError
 from arkfhe.sim import Runner
 from arkfhe.sim.studies import jobs
 from arkfhe.sim.studies.jobs import Job

@@ -1,8 +1,8 @@
 import pytest
 
 from arkfhe.arch import paper
-from arkfhe.arch.config import derive
-from arkfhe.arch.presets import preset
+from arkfhe.arch.configs.config import derive
+from arkfhe.arch.configs.presets import preset
 from arkfhe.golden import InputError
 from arkfhe.sim import Runner, reproduce
 from arkfhe.sim.studies import gaps, jobs

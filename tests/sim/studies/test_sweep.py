@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from arkfhe.arch.config import derive
-from arkfhe.arch.presets import preset
+from arkfhe.arch.configs.config import derive
+from arkfhe.arch.configs.presets import preset
 from arkfhe.golden import InputError
 from arkfhe.sim import Runner, sweep
-from arkfhe.sim.blocks import model_program
+from arkfhe.sim.timing.excerpts import model_program
 from arkfhe.workloads import load_program
 
 

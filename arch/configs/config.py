@@ -1,0 +1,169 @@
+"""A scheme and the machine that runs it, and how one pair derives from another."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any, get_type_hints
+
+from ...base.errors import InputError
+from ...base.ranges import check_range, is_power_of_two
+from ...base.settings import boolean, integer, integers, named
+from ...golden.ckks.params import MAX_LIMBS, MAX_LOG_DEGREE, BootstrapPlan, Scheme
+from ...golden.ring.primes import find_primes
+from ..fpga import on_block_ram
+from ..machine import WORD_BYTES, Machine
+from .sizing import fitted
+
+
+def _field_types(cls: type) -> dict[str, Any]:
+    hints = get_type_hints(cls)
+    return {field.name: hints[field.name] for field in fields(cls)}
+
+
+TABLES: dict[str, dict[str, Any]] = {
+    "scheme": {
+        **dict.fromkeys(("log_degree", "degree", "dnum", "log_scale", "secret_weight"), int),
+        **dict.fromkeys(("q", "q_bits", "p", "p_bits"), tuple),
+    },
+    "bootstrap": {"enabled": bool, **_field_types(BootstrapPlan)},
+    "machine": {"scratchpad_bytes": int, **_field_types(Machine)},
+}
+_READERS = {int: integer, bool: boolean, tuple: integers}
+
+
+@dataclass(frozen=True)
+class Config:
+    """Everything that a command needs to know. The scheme is one that the machine can run."""
+
+    name: str
+    scheme: Scheme
+    machine: Machine
+
+    def __post_init__(self) -> None:
+        _check_square(self.scheme.log_degree)
+        if self.scheme.degree != self.machine.lanes**2:
+            raise InputError(
+                f"N must be lanes², but N = {self.scheme.degree} and lanes = {self.machine.lanes}; "
+                f"set lanes = {math.isqrt(self.scheme.degree)} or log_degree = {self.machine.log_degree}"
+            )
+        widest = max(self.scheme.q + self.scheme.p)
+        if widest.bit_length() > self.machine.word_bits:
+            raise InputError(
+                f"the prime {widest} has {widest.bit_length()} bits and is wider than the word: "
+                f"word_bits = {self.machine.word_bits}"
+            )
+
+
+def with_block_ram(config: Config) -> Config:
+    return replace(config, machine=on_block_ram(config.machine))
+
+
+def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> Config:
+    """`base` with the settings of a file's tables, such as `{"machine": {"clusters": 8}}`.
+
+    What depends on a changed setting follows it unless it is set too: N and the lanes follow each other,
+    the primes follow N, and the number of special primes follows the size of a digit. The
+    machine's tables and RF (NoC) grow to what the scheme needs.
+    """
+    tables = named(tables, TABLES, "the settings")
+    scheme, plan, machine = (_typed(tables.get(table, {}), table) for table in TABLES)
+    log_degree = _log_degree(scheme, machine, base)
+    machine.setdefault("lanes", 1 << log_degree // 2)
+    in_bytes = machine.pop("scratchpad_bytes", None)
+    if in_bytes is not None:
+        if "scratchpad_limbs" in machine:
+            raise InputError("scratchpad_bytes and scratchpad_limbs are both given; keep one")
+        machine["scratchpad_limbs"] = in_bytes // (WORD_BYTES << log_degree)
+    inherited = base.scheme.bootstrap if base else None
+    bootstrap = None
+    if plan.pop("enabled", "bootstrap" in tables or inherited is not None):
+        defaults = asdict(inherited or BootstrapPlan())
+        defaults["ephemeral_weight"] = min(defaults["ephemeral_weight"], 1 << log_degree)
+        bootstrap = BootstrapPlan(**defaults | plan)
+    parameters = _scheme(scheme, log_degree, bootstrap, base and base.scheme)
+    try:
+        return Config(name, parameters, fitted(parameters, asdict(base.machine) if base else {}, machine))
+    except InputError as error:
+        if in_bytes is None or "scratchpad_limbs" not in str(error):
+            raise
+        raise InputError(f"scratchpad_bytes cannot be {in_bytes}: {error}") from error
+
+
+def check_placement(table: object, name: str) -> None:
+    """Refuse a key that belongs in another table, and say in which."""
+    for key in table if isinstance(table, Mapping) else ():
+        for home, types in TABLES.items():
+            if home != name and key.lower() in types:
+                raise InputError(f"{key} belongs under [{home}]")
+
+
+def _typed(table: object, name: str) -> dict[str, Any]:
+    check_placement(table, name)
+    types = TABLES[name]
+    return {key: _READERS[types[key]](value, key) for key, value in named(table, types, f"[{name}]").items()}
+
+
+def _check_square(log_degree: int) -> None:
+    if log_degree % 2:
+        raise InputError(f"log_degree must be even, because N = lanes², not {log_degree}")
+
+
+def _log_degree(scheme: dict[str, Any], machine: dict[str, Any], base: Config | None) -> int:
+    if "degree" in scheme:
+        degree = scheme["degree"]
+        if not is_power_of_two(degree) or degree > 1 << MAX_LOG_DEGREE:
+            raise InputError(f"degree must be a power of two up to 2^16, not {degree}")
+        if scheme.setdefault("log_degree", degree.bit_length() - 1) != degree.bit_length() - 1:
+            raise InputError("degree and log_degree disagree; give only one")
+    if "log_degree" in scheme:
+        check_range("log_degree", scheme["log_degree"], 4, 16)
+        _check_square(scheme["log_degree"])
+        return scheme["log_degree"]
+    if "lanes" in machine:
+        return Machine(lanes=machine["lanes"], clusters=1).log_degree
+    if base is None:
+        raise InputError("log_degree is missing from [scheme]; give it, or extend a preset")
+    return base.scheme.log_degree
+
+
+def _widths(primes: tuple[int, ...]) -> list[int]:
+    return [prime.bit_length() for prime in primes]
+
+
+def _scheme(
+    given: dict[str, Any], log_degree: int, plan: BootstrapPlan | None, base: Scheme | None
+) -> Scheme:
+    def setting(key: str) -> int:
+        if key not in given and base is None:
+            raise InputError(f"{key} is missing from [scheme]; give it, or extend a preset")
+        return given[key] if key in given else getattr(base, key)
+
+    def primes(
+        key: str, inherited: tuple[int, ...], widths: list[int], avoid: tuple[int, ...]
+    ) -> tuple[int, ...]:
+        if key in given and f"{key}_bits" in given:
+            raise InputError(f"{key} and {key}_bits are both given; keep one")
+        if key in given:
+            return given[key]
+        widths = list(given.get(f"{key}_bits", widths))
+        check_range(f"the number of primes in {key} or {key}_bits", len(widths), 1, MAX_LIMBS)
+        if same_ring and widths == _widths(inherited) and set(inherited).isdisjoint(avoid):
+            return inherited
+        return find_primes(widths, 1 << log_degree, avoid=avoid)
+
+    old_q, old_p = (base.q, base.p) if base else ((), ())
+    same_ring = base is not None and base.log_degree == log_degree
+    q, dnum = primes("q", old_q, _widths(old_q), given.get("p", ())), setting("dnum")
+    check_range("the number of primes in q", len(q), 1, MAX_LIMBS)
+    check_range("dnum", dnum, 1, len(q))
+    same_digits = base is not None and (_widths(q), dnum) == (_widths(old_q), base.dnum)
+    p_widths = _widths(old_p if same_digits else (max(q + old_p),) * math.ceil(len(q) / dnum))
+    return Scheme(
+        log_degree=log_degree,
+        q=q,
+        p=primes("p", old_p, p_widths, q),
+        dnum=dnum,
+        log_scale=setting("log_scale"),
+        secret_weight=given.get("secret_weight", min(base.secret_weight, 1 << log_degree) if base else 0),
+        bootstrap=plan,
+    )

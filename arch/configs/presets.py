@@ -1,0 +1,69 @@
+"""The named configurations."""
+
+from functools import cache
+
+from ...base.settings import choose
+from ...golden.ckks.params import BootstrapPlan, Scheme
+from ..fpga import on_block_ram
+from ..machine import Machine
+from .config import Config
+
+
+def _ark_chain(*, log_degree: int, secret_weight: int, radix: int) -> Scheme:
+    """The paper lists no primes. These sizes are those of the Lattigo set that it starts from."""
+    hdft, application, evalmod, hidft = [39] * 3, [40] * 8, [60] * 9, [56] * 3
+    return Scheme.from_bits(
+        log_degree=log_degree,
+        q_bits=[60, *hdft, *application, *evalmod, *hidft],
+        p_bits=[61] * 6,
+        dnum=4,
+        log_scale=40,
+        secret_weight=secret_weight,
+        bootstrap=BootstrapPlan(radix=radix),
+    )
+
+
+def _ark() -> tuple[Scheme, Machine]:
+    return _ark_chain(log_degree=16, secret_weight=512, radix=32), Machine(lanes=256, word_bits=61)
+
+
+def _small() -> tuple[Scheme, Machine]:
+    return _ark_chain(log_degree=8, secret_weight=64, radix=8), Machine(
+        lanes=16, word_bits=61, hbm_bytes_per_cycle=64
+    )
+
+
+def _tiny() -> tuple[Scheme, Machine]:
+    scheme = Scheme.from_bits(
+        log_degree=6, q_bits=[40, 32, 32, 32, 32], p_bits=[40, 40], dnum=3, log_scale=32
+    )
+    return scheme, Machine(lanes=8, word_bits=40, clusters=2, scratchpad_limbs=32, hbm_bytes_per_cycle=40)
+
+
+def _fpga() -> tuple[Scheme, Machine]:
+    """For an ECP5-85F. docs/fpga.md says what limits its size."""
+    scheme = Scheme.from_bits(log_degree=4, q_bits=[15, 13, 13], p_bits=[15], dnum=3, log_scale=13)
+    machine = Machine(
+        lanes=4,
+        word_bits=15,
+        clusters=1,
+        macs_per_lane=1,
+        prime_slots=4,
+        base_table_entries=64,
+        scratchpad_limbs=12,
+        rf_eval_limbs=2,
+        rf_coeff_limbs=2,
+        rf_noc_limbs=3,
+    )
+    return scheme, on_block_ram(machine)
+
+
+_PRESETS = {"ark": _ark, "small": _small, "tiny": _tiny, "fpga": _fpga}
+NAMES = tuple(_PRESETS)
+
+
+@cache
+def preset(name: str) -> Config:
+    """`ark`, the paper's chip; `small`, the same at N = 2^8; `tiny`; or `fpga`. Only `ark` is secure."""
+    name = choose(name, NAMES, "preset")
+    return Config(name, *_PRESETS[name]())

@@ -1,0 +1,44 @@
+"""Fitting a machine to a scheme."""
+
+import math
+from typing import Any
+
+from ...base.errors import InputError
+from ...golden.ckks.params import Scheme
+from ..machine import COLUMNS, LEAST_SCRATCHPAD_SLOTS, Machine
+
+_MOST_TABLE_ENTRIES = 1 << 14
+
+
+def fitted(scheme: Scheme, inherited: dict[str, Any], given: dict[str, Any]) -> Machine:
+    """A machine with the `given` settings. Other sizes are inherited, and grow if the scheme needs more."""
+    settings = {**inherited, **given}
+
+    def setting(name: str) -> int:
+        return settings.get(name, getattr(Machine, name))
+
+    def grow(name: str, least: int) -> None:
+        if name not in given:
+            settings[name] = max(setting(name), least)
+
+    if "clusters" not in given:
+        settings["clusters"] = max(1, min(setting("clusters"), settings["lanes"] // COLUMNS))
+    primes, macs = len(scheme.q + scheme.p), max(1, setting("macs_per_lane"))
+    inputs = max(scheme.alpha, len(scheme.p) + 1)
+    grow("scratchpad_limbs", LEAST_SCRATCHPAD_SLOTS * min(setting("clusters"), 8))
+    grow("prime_slots", min(primes, 128))
+    shares = 1 if setting("limb_wise") else max(1, setting("clusters"))
+    grow("rf_noc_limbs", min(-(-(inputs + macs + shares - 1) // shares), 256))
+    # A pass takes an entry per input. Each level has conversions of its own, for its last digit and for
+    # rescaling, with half of the primes as outputs on average.
+    entries = len(scheme.q) * (primes // macs + 1) * max(inputs, macs) * 2
+    grow("base_table_entries", min(1 << (entries - 1).bit_length(), _MOST_TABLE_ENTRIES))
+    return Machine(**settings)
+
+
+def machine_for(scheme: Scheme) -> Machine:
+    """The paper's machine, cut down to the ring of a scheme that comes without one."""
+    lanes = math.isqrt(scheme.degree)
+    if lanes * lanes != scheme.degree or not 4 <= lanes <= 256:
+        raise InputError(f"the hardware needs N = lanes², from 16 to 65536, not N = {scheme.degree}")
+    return fitted(scheme, {"scratchpad_limbs": 128}, {"lanes": lanes})

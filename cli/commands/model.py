@@ -1,0 +1,108 @@
+"""`arkfhe model`."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from ...arch.binary import Binary, is_binary
+from ...arch.configs.config import Config
+from ...arch.machine import Machine
+from ...base.errors import InputError
+from ...base.files import check_replaceable
+from ...frontend.session import Options
+from ...sim.host.compilation import compile_program
+from ...sim.timing import power, trace
+from ...sim.timing.excerpts import Modelled, model_program
+from ...sim.timing.model import CLOCK_HZ, Timing, Work, time_binary
+from ..options.program import add_program, note_lines, options_of, program_of
+from ..reports.report import Report, progress, table
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_program(parser)
+    parser.add_argument("--flat", action="store_true", help="compile all of a long program: exact, but slow")
+    parser.add_argument("--trace", type=Path, metavar="FILE", help="write a timeline for Perfetto")
+
+
+def _describe(machine: Machine, work: Work) -> dict[str, Any]:
+    resource, least = work.bound(machine)
+    return {
+        "cycles": work.cycles,
+        "chip_seconds": work.cycles / CLOCK_HZ,
+        "instructions": work.instructions,
+        "hbm_bytes": work.hbm_bytes,
+        "hbm_bytes_by_kind": dict(work.bytes),
+        "multiplications": dict(work.multiplications),
+        "utilisation": work.utilisation(machine),
+        "bound": {"resource": resource, "cycles": round(least), "distance": work.cycles / max(1, least)},
+    }
+
+
+def summarise(timing: Timing) -> Report:
+    machine, total = timing.machine, timing.total
+    phases = {name: _describe(machine, work) for name, work in timing.phases.items()}
+    watts = power.average_watts(machine, total)
+    data = _describe(machine, total) | {
+        "phases": phases,
+        "average_watts": sum(watts.values()),
+        "power": {"method": power.METHOD, "watts": watts},
+    }
+    columns = {**phases, "total": data} if len(phases) > 1 else {"total": data}
+    shown = list(columns.values())
+    rows = [
+        ("time, µs", *(f"{c['chip_seconds'] * 1e6:,.1f}" for c in shown)),
+        ("off-chip traffic, MiB", *(f"{c['hbm_bytes'] / 2**20:,.1f}" for c in shown)),
+        *(
+            (f"  {kind}", *(f"{c['hbm_bytes_by_kind'].get(kind, 0) / 2**20:,.1f}" for c in shown))
+            for kind in total.bytes
+        ),
+        *(
+            (f"{unit} in use", *(f"{c['utilisation'][unit]:.0%}" for c in shown))
+            for unit in data["utilisation"]
+        ),
+        ("bounded by", *(c["bound"]["resource"] for c in shown)),
+        ("time over that bound", *(f"{c['bound']['distance']:.2f}×" for c in shown)),
+    ]
+    products = total.multiplications
+    shares = ", ".join(f"{count / products.total():.1%} {kind}" for kind, count in (+products).most_common())
+    lines = [
+        table(("modelled at 1 GHz", *columns), rows),
+        *["A phase's transfers may run during the phase before, and so pass 100%."] * (len(phases) > 1),
+        f"{total.cycles:,} cycles, {total.instructions:,} instructions",
+        f"{products.total():,} modular multiplications: {shares}",
+        f"{data['average_watts']:.1f} W on average: {power.METHOD}",
+    ]
+    return Report(data, "\n".join(lines))
+
+
+def _summarise_program(modelled: Modelled) -> Report:
+    report, compiled = summarise(modelled.timing), modelled.compiled_instructions
+    data = {"method": modelled.method, "compiled_instructions": compiled, "notes": modelled.notes}
+    lines = [report.text, *note_lines(modelled.notes)]
+    if modelled.method == "blocks":
+        lines.append(
+            f"Estimated from {compiled:,} instructions, each repeated block once; --flat compiles all"
+        )
+    return Report(report.data | data, "\n".join(lines))
+
+
+def run(args: Namespace, config: Config) -> Report:
+    if args.trace:
+        check_replaceable(args.trace, trace.MAGIC)
+    if is_binary(path := Path(args.program)):
+        binary = Binary.load(path)
+        if args.set or options_of(args) != Options():
+            raise InputError(f"{path} is already compiled; give the options to `arkfhe compile`")
+        if binary.machine != config.machine:
+            raise InputError(f"{path} was built for another machine; give its --preset or --config")
+    else:
+        program = program_of(args)
+        if not args.trace:
+            method = "flat" if args.flat else None
+            return _summarise_program(
+                model_program(program, config, options_of(args), method=method, progress=progress)
+            )
+        progress(f"compiling {program.name}")
+        binary = compile_program(program, config, options_of(args))
+    progress(f"timing {len(binary.phases):,} instructions")
+    return summarise(trace.write_trace(binary, args.trace) if args.trace else time_binary(binary))

@@ -1,0 +1,55 @@
+"""`arkfhe run`."""
+
+from argparse import ArgumentParser, Namespace
+
+from ...arch.configs.config import Config
+from ...sim.host.execute import TARGETS, Result, run_program
+from ..options.common import add_seed
+from ..options.program import add_program, note_lines, options_of, program_of
+from ..reports.report import Report, progress
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_program(parser)
+    parser.add_argument("--on", type=str.lower, choices=TARGETS, required=True, help="what runs the program")
+    add_seed(parser)
+
+
+def summarise(result: Result, on: str, seed: int) -> Report:
+    data = {
+        "on": on,
+        "seed": seed,
+        "bit_exact": result.bit_exact,
+        "mean_bits": result.mean_bits,
+        "min_bits": result.min_bits,
+        "seconds": result.seconds,
+        "notes": result.notes,
+    }
+    lines = [f"Ran on the {on} in {result.seconds:.1f} s (seed {seed})"]
+    if result.model_cycles is not None:
+        data["model_cycles"] = result.model_cycles
+        lines.append(f"{'Bit-exact with' if result.bit_exact else 'DIFFERENT from'} the golden model")
+        lines.append(f"{result.model_cycles:,} cycles modelled")
+    if result.cycles is not None:
+        data |= {"cycles": result.cycles, "cycles_per_second": result.cycles / result.seconds}
+        lines[-1] += f", {result.cycles:,} measured, at {data['cycles_per_second']:,.0f} cycles a second"
+    if result.mismatch:
+        data["mismatch"] = result.mismatch
+        lines.append(result.mismatch)
+    if result.mean_bits is not None:
+        lines.append(f"Decrypted: {result.mean_bits:.1f} bits mean, {result.min_bits:.1f} in the worst slot")
+    lines += [
+        f"  {name} = [{', '.join(f'{slot:.5g}' for slot in message[:3])}{', ...' * (len(message) > 3)}]"
+        for name, message in list(result.messages.items())[:8]
+    ]
+    lines += note_lines(result.notes)
+    ok = result.bit_exact and not result.mismatch and result.cycles in (None, result.model_cycles)
+    return Report(data, "\n".join(lines), ok)
+
+
+def run(args: Namespace, config: Config) -> Report:
+    program = program_of(args)
+    result = run_program(
+        program, config, on=args.on, options=options_of(args), seed=args.seed, progress=progress
+    )
+    return summarise(result, args.on, args.seed)

@@ -1,0 +1,83 @@
+"""`arkfhe sweep`."""
+
+import re
+from argparse import ArgumentParser, Namespace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ...arch.configs.config import Config
+from ...base.errors import InputError
+from ...base.files import check_replaceable
+from ...sim import sweep
+from ...sim.studies.sweep import Point
+from ...synth import chip_area
+from ..options.program import add_program, assignment, options_of, unique
+from ..options.study import add_runner, runner_of
+from ..reports import plots
+from ..reports.documents import write_csv, write_text
+from ..reports.report import Report, progress, table
+
+_CSV_MAGIC = b"point,feasible,pareto,"
+_FIGURES = ("chip_seconds", "area_mm2", "average_watts", "edap", "hbm_bytes", "secure", "reason")
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_program(parser)
+    parser.add_argument(
+        "--vary",
+        type=assignment,
+        action="append",
+        required=True,
+        metavar="FIELD=A,B,...",
+        help="a key of a configuration file and its values, such as clusters=2,4,8; may be repeated",
+    )
+    add_runner(parser)
+
+
+def _values(field: str, text: str) -> list[str | list[str]]:
+    """The words between commas. Those in brackets make one list."""
+    words = [word.strip() for word in re.split(r",(?![^\[]*\])", text)]
+    if not all(words):
+        raise InputError(f"{field} has an empty value; write {field}=A,B,...")
+    return [
+        re.split(r"\s*,\s*", word[1:-1].strip()) if word[0] + word[-1] == "[]" else word for word in words
+    ]
+
+
+def _record(number: int, point: Point) -> dict[str, Any]:
+    figures = {name: getattr(point, name) for name in _FIGURES}
+    return {"point": number, "feasible": point.feasible, "pareto": point.pareto, **point.values, **figures}
+
+
+def _text(points: list[Point]) -> str:
+    rows = []
+    for p in points:
+        figures = p.chip_seconds and 1e3 * p.chip_seconds, p.area_mm2, p.average_watts, p.edap
+        rows.append((p.label, *("–" if x is None else f"{x:.4g}" for x in figures), "yes" * p.pareto))
+    header = "modelled", "time, ms", "area, mm²", "power, W", "EDAP, J·s·mm²", "Pareto"
+    return "\n".join([table(header, rows), *(f"{p.label}: {p.reason}" for p in points if p.reason)])
+
+
+def run(args: Namespace, config: Config) -> Report:
+    csv, plot = args.out / "sweep.csv", args.out / "sweep.svg"
+    check_replaceable(csv, _CSV_MAGIC)
+    check_replaceable(plot, plots.MAGIC)
+    fields = {field: _values(field, text) for field, text in unique(args.vary).items()}
+    points = sweep(
+        args.program,
+        config,
+        fields,
+        runner_of(args),
+        partial(chip_area, progress=progress),
+        options=options_of(args),
+        settings=unique(args.set),
+    )
+    records = [_record(number, point) for number, point in enumerate(points, 1)]
+    write_csv(csv, _CSV_MAGIC, records)
+    write_text(plot, plots.MAGIC, plots.front_svg(f"{Path(args.program).stem} on {config.name}", points))
+    lines = [_text(points), f"Wrote {csv} and {plot}"]
+    if config.scheme.security.secure and any(point.secure is False for point in points):
+        lines.append("Some points are insecure: see the column `secure`")
+    data = {"points": records, "files": [csv.name, plot.name]}
+    return Report(data, "\n".join(lines), ok=any(point.feasible for point in points))

@@ -1,0 +1,53 @@
+"""The arguments of the commands that take a program."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Mapping
+
+from ...base.errors import InputError
+from ...frontend.program import Program
+from ...frontend.session import Options
+from ...workloads.catalogue import BUILT_IN, load_program
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name.strip() and equals):
+        raise ArgumentTypeError(f"write NAME=VALUE, not {text!r}")
+    return name.strip(), value
+
+
+def unique(assignments: list[tuple[str, str]]) -> dict[str, str]:
+    names = [name for name, _ in assignments]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"{repeated[0]} is given twice")
+    return dict(assignments)
+
+
+def add_program(parser: ArgumentParser) -> None:
+    parser.add_argument("program", metavar="PROGRAM", help=f"{', '.join(BUILT_IN)}, or a Python file")
+    parser.add_argument(
+        "--set",
+        type=assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a setting of the program, such as iterations=5; may be repeated",
+    )
+    parser.add_argument("--no-min-ks", action="store_true", help="the baseline: an evk for each rotation")
+    parser.add_argument("--no-of-limb", action="store_true", help="load every limb of each plaintext")
+    parser.add_argument("--optimize", action="store_true", help="go beyond the paper's algorithms")
+
+
+def program_of(args: Namespace) -> Program:
+    return load_program(args.program, unique(args.set))
+
+
+def note_lines(notes: Mapping[str, object]) -> list[str]:
+    return [
+        f"  {name.replace('_', ' ')}: {format(note, '.4g' if isinstance(note, float) else '')}"
+        for name, note in notes.items()
+    ]
+
+
+def options_of(args: Namespace) -> Options:
+    return Options(min_ks=not args.no_min_ks, of_limb=not args.no_of_limb, optimize=args.optimize)

@@ -1,0 +1,119 @@
+"""The plots of `sweep` and `reproduce`, as SVG."""
+
+import io
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...base.errors import ToolError
+from ...sim.studies.evidence import Chart
+from ...sim.studies.sweep import Point
+
+try:
+    import matplotlib as mpl
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+except ImportError as error:
+    raise ToolError("plots need Matplotlib; run `pip install matplotlib`") from error
+
+MAGIC = b"<!-- arkfhe plot -->"
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#777777"]
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "legend.frameon": False,
+    "text.parse_math": False,
+    "svg.hashsalt": "arkfhe",
+}
+_MOST_LABELS = 12
+
+
+def _svg(size: tuple[float, float], draw: Callable[[Figure, Axes], None]) -> str:
+    with mpl.rc_context(_STYLE):
+        figure, text = Figure(size, layout="constrained"), io.StringIO()
+        axes = figure.add_subplot()
+        axes.grid(axis="y", color="#e4e4e4")
+        draw(figure, axes)
+        figure.savefig(text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")))
+    return f"{MAGIC.decode()}\n{text.getvalue()[text.getvalue().index('<svg') :]}"
+
+
+def short(value: float) -> str:
+    """Three digits or the whole part, with no exponent."""
+    if abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return np.format_float_positional(value, 3, unique=False, fractional=False, trim="-")
+
+
+def _bars(axes: Axes, chart: Chart, table: np.ndarray) -> None:
+    places, stacked = np.arange(len(chart.categories)), chart.style == "stacked bars"
+    width, floor = 0.7 if stacked else 0.8 / len(table), np.zeros(len(places))
+    for i, (label, values) in enumerate(zip(chart.series, table, strict=True)):
+        if stacked:
+            axes.bar(places, values, width, floor, label=label, color=_COLOURS[i])
+            floor = floor + np.nan_to_num(values)
+        else:
+            offset = (i - (len(table) - 1) / 2) * width
+            bars = axes.bar(places + offset, values, width, label=label, color=_COLOURS[i])
+            axes.bar_label(bars, ["" if np.isnan(value) else short(value) for value in values], fontsize=7)
+    crowded = len(places) > 7 and not chart.axis
+    labels = [textwrap.fill(name, 15 if crowded else 13) for name in chart.categories]
+    axes.set_xticks(places, labels, fontsize=8, rotation=30 * crowded, ha="right" if crowded else "center")
+    if chart.style == "log bars" and not np.isnan(table).all():
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
+        axes.minorticks_off()
+
+
+def chart_svg(chart: Chart) -> str:
+    def draw(figure: Figure, axes: Axes) -> None:
+        table = np.array(list(chart.series.values()), np.float64)
+        if chart.style == "lines":
+            places = [float(category) for category in chart.categories]
+            for label, values, colour in zip(chart.series, table, _COLOURS, strict=False):
+                axes.plot(places, values, "o-", label=label, color=colour)
+            axes.set_xticks(places, chart.categories)
+            axes.set_ylim(bottom=0)
+        else:
+            _bars(axes, chart, table)
+        axes.set(title=chart.title, xlabel=chart.axis, ylabel=chart.unit)
+        if len(table) > 1:
+            figure.legend(loc="outside lower center", ncols=4, fontsize=8, columnspacing=1, handlelength=1)
+
+    return _svg((5.2, 3.3), draw)
+
+
+def front_svg(title: str, points: Sequence[Point]) -> str:
+    """Time against area, coloured by power, with the Pareto front joined and labelled."""
+
+    def draw(figure: Figure, axes: Axes) -> None:
+        axes.set(title=title, xlabel="Area, mm² (estimated)", ylabel="Time, ms (modelled)")
+        placed = sorted(
+            (p.area_mm2, 1e3 * p.chip_seconds, p.average_watts, i)
+            for i, p in enumerate(points)
+            if p.area_mm2 and p.chip_seconds
+        )
+        if not placed:
+            axes.text(0.5, 0.5, "No point is feasible", ha="center", transform=axes.transAxes)
+            return
+        areas, times, watts, _ = zip(*placed, strict=True)
+        front = [entry for entry in placed if points[entry[3]].pareto]
+        axes.step(
+            [e[0] for e in front], [e[1] for e in front], where="post", color="#999", label="Pareto front"
+        )
+        figure.colorbar(axes.scatter(areas, times, c=watts, zorder=3), label="Average power, W (modelled)")
+        for area, time, _, i in front[:: -(-len(front) // _MOST_LABELS)]:
+            values = ", ".join(map(str, points[i].values.values()))
+            axes.annotate(
+                textwrap.shorten(values, 40), (area, time), (5, 5), textcoords="offset points", fontsize=7
+            )
+        axes.margins(0.12)
+        axes.legend(title=f"Labels: {', '.join(points[0].values)}", title_fontsize=8)
+
+    return _svg((7, 4.5), draw)

@@ -1,0 +1,38 @@
+"""What a command hands back, and the pieces that its text is made of."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...arch.configs.config import Config
+
+
+@dataclass(frozen=True)
+class Report:
+    """`data` is printed under --json, `text` otherwise. `ok` is false when a check failed."""
+
+    data: dict[str, Any]
+    text: str
+    ok: bool = True
+
+    def about(self, config: Config) -> "Report":
+        """The report with the configuration's name and security verdict, unless it has a verdict."""
+        if "security" in self.data:
+            return self
+        security = config.scheme.security
+        data = {"config": config.name, **self.data, "secure": security.secure, "security": str(security)}
+        return Report(data, self.text + ("" if security.secure else f"\n{security}"), self.ok)
+
+
+def progress(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Aligned columns: the first to the left, the others to the right."""
+    cells = [[str(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells
+    )

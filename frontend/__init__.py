@@ -1,0 +1,1 @@
+"""What a program is written against: the session, which places bootstrappings, and loading a file."""

@@ -1,0 +1,94 @@
+"""What an HE program is: a function of a `Session`, and the settings that it is called with."""
+
+import inspect
+import math
+import traceback
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, get_args
+
+from ..base.errors import ArkError, InputError
+from ..base.files import read_text
+from ..base.settings import boolean, integer, named
+from .session import Session
+
+MAX_PROGRAM_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class Program:
+    """`function` takes a `Session` and the `settings`. An error inside the file `path` names its line."""
+
+    name: str
+    function: Callable[..., object]
+    path: Path | None = None
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    def __call__(self, session: Session) -> None:
+        try:
+            self.function(session, **self.settings)
+        except (Exception, SystemExit) as error:
+            if self.path is None:
+                raise
+            raise _at_line(self.path, error) from error
+        if not session.has_output:
+            raise InputError(f"{self.name} has no output; end it with he.output(name, ciphertext)")
+
+
+def _at_line(path: Path, error: BaseException) -> InputError:
+    lines = [
+        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
+    ]
+    message = str(error) if isinstance(error, ArkError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, SyntaxError) and error.filename == str(path):
+        lines, message = [error.lineno], f"SyntaxError: {error.msg}"
+    return InputError(f"{path}{f', line {lines[-1]}' if lines else ''}: {message}")
+
+
+def _real(value: Any, name: str) -> float:
+    try:
+        if math.isfinite(number := float(value)):
+            return number
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"{name} must be a finite number, not {value!r}")
+
+
+_READERS: dict[type, Callable[[Any, str], Any]] = {
+    bool: boolean,
+    int: integer,
+    float: _real,
+    Path: lambda value, _: Path(value),
+}
+
+
+def typed_settings(name: str, function: Callable[..., object], given: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings, each read as its parameter's annotation or else its default suggests."""
+    try:
+        signature = inspect.signature(function, eval_str=True)
+    except NameError:
+        signature = inspect.signature(function)
+    parameters = {p.name.lower(): p for p in list(signature.parameters.values())[1:]}
+    if given and not parameters:
+        raise InputError(f"{name} has no settings")
+    settings = {}
+    for key, value in named(given, parameters, f"the settings of {name}").items():
+        parameter = parameters[key]
+        hints = (parameter.annotation, *get_args(parameter.annotation), type(parameter.default))
+        reader = next((_READERS[hint] for hint in hints if hint in _READERS), None)
+        settings[parameter.name] = reader(value, key) if reader else value
+    return settings
+
+
+def function_of_file(path: Path) -> Callable[..., object]:
+    """Execute the file, and return its function `program`."""
+    # Dataclasses look their module up by name, so the name must be that of one which exists.
+    text, names = read_text(path, MAX_PROGRAM_BYTES), {"__name__": "builtins", "__file__": str(path)}
+    try:
+        exec(compile(text, str(path), "exec"), names)
+    except (Exception, SystemExit) as error:
+        raise _at_line(path, error) from error
+    if not callable(function := names.get("program")):
+        raise InputError(f"{path} must define a function program(he)")
+    return function

@@ -1,0 +1,231 @@
+"""What a program is written against: an evaluator with inputs, outputs and automatic bootstrapping."""
+
+import weakref
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..base.errors import InputError
+from ..base.ranges import check_range
+from ..golden.circuits.bootstrap import Bootstrapper
+from ..golden.circuits.linear import Strategy
+from ..golden.ckks.ciphertext import Ciphertext
+from ..golden.ckks.constants import Plaintext, as_slots
+from ..golden.ckks.encoding import Slots
+from ..golden.ckks.evaluator import Evaluator
+from ..golden.ckks.params import Scheme
+from ..golden.ckks.primary import Primary
+from ..golden.ckks.scale import TWO
+
+Value = Ciphertext[Any]
+Results = TypeVar("Results", bound=Value | tuple[Value, ...])
+Note = str | int | float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Which algorithms a program runs with.
+
+    Attributes:
+        min_ks: Min-KS, or else the paper's baseline with an evk for each rotation.
+        of_limb: Load only the q0 limb of each plaintext.
+        optimize: Go beyond the paper's algorithms. The bits change; the precision does not.
+    """
+
+    min_ks: bool = True
+    of_limb: bool = True
+    optimize: bool = False
+
+
+class Host(Protocol):
+    """Whoever runs a program: it supplies the inputs and takes the outputs."""
+
+    def input(self, name: str, values: Slots, level: int) -> Value: ...
+
+    def output(self, name: str, value: Value, expected: Slots | None) -> None: ...
+
+    def inspect(self, value: Value) -> Slots | None:
+        """The message, if the host can see it."""
+        ...
+
+
+class Session(Evaluator[Any]):
+    """An evaluator with inputs, outputs and bootstrapping.
+
+    `multiply`, `multiply_const`, `multiply_plain` and `apply` first bootstrap an operand that they would
+    leave too low to be bootstrapped later. A ciphertext is bootstrapped once, however often it is used.
+
+    Attributes:
+        rng: The source of a program's test data. Every run with one seed draws the same values.
+        strategy: What to pass to `LinearTransform`.
+        automatic: Set it to False to spend the levels that are otherwise kept for bootstrapping.
+        bound: The real and imaginary parts of whatever is bootstrapped must lie within ±bound.
+        notes: What the commands print beside their figures: sizes, assumptions and measurements.
+    """
+
+    def __init__(
+        self, scheme: Scheme, primary: Primary[Any], host: Host, options: Options, seed: int
+    ) -> None:
+        super().__init__(scheme, primary, of_limb=options.of_limb, optimize=options.optimize)
+        self.rng = np.random.default_rng(seed)
+        self.strategy: Strategy = "min_ks" if options.min_ks else "baseline"
+        self.automatic = True
+        self.bound: float = 1
+        self.notes: dict[str, Note] = {}
+        self._host = host
+        self._manual = Evaluator(scheme, primary, of_limb=options.of_limb, optimize=options.optimize)
+        self._names: set[tuple[str, str]] = set()
+        self._bootstrappers: dict[tuple[int, float], Bootstrapper] = {}
+        self._bootstrappings = 0
+        self._refreshed: dict[int, tuple[weakref.ref[Value], Value]] = {}
+
+    # Inputs and outputs
+
+    def _claim(self, role: str, name: str) -> None:
+        if not isinstance(name, str) or not name.isprintable() or (role, name) in self._names:
+            raise InputError(f"each {role} needs a printable name of its own, not {name!r}")
+        self._names.add((role, name))
+
+    @property
+    def has_output(self) -> bool:
+        return any(role == "output" for role, _ in self._names)
+
+    def input(self, name: str, values: ArrayLike, *, level: int | None = None) -> Value:
+        """A ciphertext that starts in off-chip memory: by default at the level that bootstrapping leaves,
+        or the top level of a scheme that does not bootstrap."""
+        self._claim("input", name)
+        message = as_slots(values)
+        self.scheme.check_slots(len(message))
+        if level is None:
+            level = self.bootstrapper().output_level if self.scheme.bootstrap else self.scheme.max_level
+        check_range("level", level, 0, self.scheme.max_level)
+        return self._host.input(name, message, level)
+
+    def output(
+        self,
+        name: str,
+        value: Value,
+        *,
+        expected: ArrayLike | None = None,
+        measure: Callable[[Slots], Mapping[str, Note]] | None = None,
+    ) -> None:
+        """Leave `value` in off-chip memory.
+
+        Args:
+            expected: `arkfhe run` measures the precision against it.
+            measure: Takes the decrypted message, where there is one, and returns notes on it.
+        """
+        self._claim("output", name)
+        if not isinstance(value, Ciphertext):
+            raise InputError(f"the output {name} must be a ciphertext, not {type(value).__name__}")
+        message = None if expected is None else as_slots(expected)
+        if message is not None and len(message) > value.slots:
+            raise InputError(f"the output {name} has {value.slots} slots, but {len(message)} are expected")
+        self._host.output(name, value, message)
+        if measure and (decrypted := self._host.inspect(value)) is not None:
+            self.note(**measure(decrypted))
+
+    def note(self, **notes: Note) -> None:
+        """Add to `notes`. Whatever is not a finite number is kept as text."""
+        for name, note in notes.items():
+            plain = note.item() if isinstance(note, np.generic) else note
+            is_number = isinstance(plain, int) or (isinstance(plain, float) and np.isfinite(plain))
+            self.notes[name] = plain if is_number else str(plain)
+
+    # Blocks
+
+    def apply(self, block: Callable[..., Results], *operands: Value) -> Results:
+        """`block(evaluator, *operands)`, for a `Chebyshev`, a `LinearTransform` or a function of your own.
+
+        Operands first get the `block.levels` that it takes, if it says. Nothing is bootstrapped inside.
+        The cycle model calls a block only once for operands of the same levels, scales and slots, so its
+        work and its plaintexts must depend on nothing else.
+        """
+        levels = getattr(block, "levels", 0)
+        return self._call_block(block, tuple(self.ensure(a, levels) for a in operands))
+
+    def _call_block(self, block: Callable[..., Results], operands: tuple[Value, ...]) -> Results:
+        return block(self._manual, *operands)
+
+    # Bootstrapping
+
+    def bootstrapper(self, slots: int | None = None, bound: float = 1) -> Bootstrapper:
+        key = slots or self.scheme.max_slots, bound
+        if key not in self._bootstrappers:
+            self._bootstrappers[key] = Bootstrapper(self.scheme, key[0], strategy=self.strategy, bound=bound)
+        return self._bootstrappers[key]
+
+    def bootstrap(self, a: Value, *, bound: float | None = None) -> Value:
+        """Refresh `a`, whose real and imaginary parts must lie within ±bound, by default `self.bound`."""
+        bootstrapper = self.bootstrapper(a.slots, self.bound if bound is None else bound)
+        self._check_message(bootstrapper, a)
+        self._bootstrappings += 1
+        self.note(bootstrappings=self._bootstrappings)
+        return self._call_block(bootstrapper, (a,))
+
+    def _check_message(self, bootstrapper: Bootstrapper, a: Value) -> None:
+        if (message := self._host.inspect(a)) is not None:
+            try:
+                bootstrapper.check_message(message)
+            except InputError as error:
+                raise InputError(f"{error} (he.bound sets the bound)") from error
+
+    def bootstrap_pair(self, a: Value, b: Value, *, bound: float | None = None) -> tuple[Value, Value]:
+        """Refresh two real messages in one bootstrapping, as the two parts of a complex one."""
+        ev, bound = self._manual, self.bound if bound is None else bound
+        both = ev.add(a, ev.multiply_i(b))
+        # Read at twice the scale, it is z = (a + ib) / 2. Then a = z + z̄ and b = i(z̄ - z) take no level.
+        half = self.bootstrap(replace(both, scale=both.scale * TWO), bound=bound / 2)
+        conjugate = ev.conjugate(half)
+        return ev.add(half, conjugate), ev.multiply_i(ev.sub(conjugate, half))
+
+    def ensure(self, a: Value, levels: int) -> Value:
+        """`a`, bootstrapped if spending `levels` would leave it too low for that, and if that helps."""
+        if not isinstance(a, Ciphertext):
+            raise InputError(f"an operand must be a ciphertext, not {type(a).__name__}")
+        a = self._latest(a)
+        if not self.automatic or self.scheme.bootstrap is None:
+            return a
+        bootstrapper = self.bootstrapper(a.slots, self.bound)
+        least = bootstrapper.input_level
+        if not least <= a.level < min(least + levels, bootstrapper.output_level):
+            return a
+        refreshed, copies, key = self.bootstrap(a), self._refreshed, id(a)
+        copies[key] = weakref.ref(a, lambda _: copies.pop(key)), refreshed
+        return refreshed
+
+    def _latest(self, a: Value) -> Value:
+        return self._refreshed[id(a)][1] if id(a) in self._refreshed else a
+
+    def require_levels(self, a: Value, levels: int, operation: str) -> None:
+        if a.level >= levels:
+            return
+        if self.scheme.bootstrap is None:
+            remedy = "this scheme does not bootstrap, so use a longer chain or the preset small or ark"
+        else:
+            least = self.bootstrapper().input_level
+            remedy = f"bootstrap it by level {least}, as he.multiply, he.apply and he.ensure do themselves"
+        raise InputError(
+            f"{operation} takes {levels} level{'s' * (levels > 1)}, and its operand is at level {a.level}; "
+            + remedy
+        )
+
+    # The evaluator's operations, on operands that have levels to spend
+
+    def add(self, a: Value, b: Value) -> Value:
+        return super().add(self._latest(a), self._latest(b))
+
+    def sub(self, a: Value, b: Value) -> Value:
+        return super().sub(self._latest(a), self._latest(b))
+
+    def multiply(self, a: Value, b: Value) -> Value:
+        return super().multiply(self.ensure(a, 1), self.ensure(b, 1))
+
+    def multiply_const(self, a: Value, value: complex) -> Value:
+        return super().multiply_const(self.ensure(a, 0 if isinstance(value, int) else 1), value)
+
+    def multiply_plain(self, a: Value, values: Plaintext | ArrayLike) -> Value:
+        return super().multiply_plain(self.ensure(a, 1), values)

@@ -1,0 +1,1 @@
+"""The golden model held against definitions, clear results and known answers."""

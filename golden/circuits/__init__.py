@@ -1,0 +1,1 @@
+"""What is built from HE ops: rotations, linear transforms, polynomials and bootstrapping."""

@@ -1,0 +1,159 @@
+"""Bootstrapping in the slim order: H-DFT, LevelRecover, H-IDFT, EvalMod."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...base.errors import InputError
+from ...base.settings import choose
+from ..ckks.ciphertext import Ciphertext
+from ..ckks.constants import SwitchKey, as_slots
+from ..ckks.evaluator import Evaluator
+from ..ckks.params import Scheme
+from ..ckks.primary import P
+from ..ckks.scale import TWO, Scale
+from ..ring.bases import Moduli
+from .dft import dft_matrices, doubled, idft_matrices
+from .evalmod import EvalMod
+from .linear import STRATEGIES, LinearTransform, Strategy
+from .rotations import accumulate_slots
+
+PHASES = ("hdft", "recover", "hidft", "evalmod")
+MAX_BOUND = 1 << 20
+
+# On the chip, loading an evk takes about as long as ten rotations, which this radix balances.
+_TRACE_RADIX = 16
+
+
+class Bootstrapper:
+    """Refreshes ciphertexts of one slot count. Build it once: every call then uses the same constants.
+
+    Args:
+        slots: By default N/2.
+        strategy: As for `LinearTransform`.
+        bound: The real and imaginary part of every slot must lie within ±bound. The error is in
+            proportion to it. Beyond it the error grows with the cube of the value, and nothing can tell.
+
+    Attributes:
+        input_level: The least level that a ciphertext must have left.
+        output_level: The level of the result, which is at that level's standard scale.
+    """
+
+    def __init__(
+        self, scheme: Scheme, slots: int | None = None, *, strategy: Strategy = "min_ks", bound: float = 1
+    ) -> None:
+        if scheme.bootstrap is None:
+            raise InputError(
+                "this scheme does not bootstrap; use the preset small or ark, or add [bootstrap]"
+            )
+        self.scheme, self.plan = scheme, scheme.bootstrap
+        self.slots = scheme.max_slots if slots is None else slots
+        scheme.check_slots(self.slots)
+        if not 1 / MAX_BOUND <= bound <= MAX_BOUND:
+            raise InputError(f"bound must be from 2^-20 to 2^20, not {bound:g}")
+        self.bound = bound
+        self.strategy = strategy = choose(strategy, STRATEGIES, "strategy")
+        self.input_level = stages = self.plan.dft_levels(scheme.log_degree)
+        self.output_level = scheme.max_level - stages - self.plan.evalmod_levels
+        self._ratio = TWO ** (self.plan.log_message_ratio + math.ceil(math.log2(bound)))
+
+        # With room for twice the slots, the real and imaginary parts share a ciphertext through EvalMod.
+        self._sparse = self.slots < scheme.max_slots
+        *inverse, last = idft_matrices(self.slots, stages, strategy)
+        inverse.append(doubled(last, -1j) if self._sparse else last)
+        self._hdft, self._hidft = (
+            LinearTransform(*matrices, strategy=strategy, baby_steps=self.plan.baby_steps)
+            for matrices in (dft_matrices(self.slots, stages, strategy), inverse)
+        )
+        self._evalmod = EvalMod(self.plan, np.repeat([1, 1j], self.slots) if self._sparse else 1)
+
+    @property
+    def levels_left(self) -> int:
+        """Levels that a program may spend between two bootstrappings."""
+        return self.output_level - self.input_level
+
+    @property
+    def log_failure(self) -> float:
+        """log2 of the probability that a call leaves EvalMod's range and returns a wrong slot."""
+        return self.plan.log_failure(self.scheme.degree, self.scheme.secret_weight)
+
+    def check_message(self, values: ArrayLike) -> None:
+        """Refuse a message beyond the bound. For whoever can see the message, as `__call__` cannot."""
+        largest = np.abs(as_slots(values).view(np.float64)).max()
+        if largest > self.bound * 1.001:  # A decrypted message carries noise.
+            raise InputError(
+                f"a slot of {largest:.4g} is outside bootstrapping's range of ±{self.bound:g}; "
+                "raise its bound or scale the message down"
+            )
+
+    def __call__(self, ev: Evaluator[P], a: Ciphertext[P]) -> Ciphertext[P]:
+        if ev.scheme != self.scheme:
+            raise InputError("the evaluator belongs to another scheme")
+        if a.slots > self.slots:
+            raise InputError(
+                f"this bootstrapping is for {self.slots} slots, and the ciphertext has {a.slots}"
+            )
+        if a.level < self.input_level:
+            raise InputError(
+                f"bootstrapping starts at level {self.input_level}, and its operand is at level {a.level}; "
+                "bootstrap earlier"
+            )
+        with ev.primary.scope("phase", "hdft"):
+            b = self._to_coefficients(ev, replace(a, slots=self.slots))
+        with ev.primary.scope("phase", "recover"):
+            b = self._recover(ev, b)
+        with ev.primary.scope("phase", "hidft"):
+            # H-IDFT gains a factor n, and adding the conjugate will gain 2.
+            scale = self._evalmod.input_scale(ev, b.level - self._hidft.levels)
+            b = replace(self._hidft(ev, b, scale / Scale.of(2 * self.slots)), scale=scale)
+        with ev.primary.scope("phase", "evalmod"):
+            return replace(self._reduce(ev, b), slots=a.slots)
+
+    def _to_coefficients(self, ev: Evaluator[P], a: Ciphertext[P]) -> Ciphertext[P]:
+        """A ciphertext at level 0 whose coefficients are the message times q0 / ratio."""
+        scale = Scale.of(self.scheme.q[0]) / self._ratio
+        if a.scale.bits > max(scale.bits, self.scheme.scale_at(self.input_level).bits + 2):
+            a = ev.adjust(a, self.input_level)
+        # Raised now rather than through the plaintexts, the scale buries the noise of the first rotations.
+        boost = TWO ** max(0, math.floor((scale / a.scale).bits))
+        return self._hdft(ev, ev.adjust(a, self.input_level, a.scale * boost), scale)
+
+    def _recover(self, ev: Evaluator[P], a: Ciphertext[P]) -> Ciphertext[P]:
+        """LevelRecover. Read at scale q0, the coefficients are the message / ratio plus small integers."""
+        f, switcher, q = ev.primary, ev.switcher, self.scheme.q
+
+        def lifted(c: P, moduli: Moduli) -> P:
+            return f.join(c, f.extend(f.intt(c), moduli[1:]))
+
+        with f.scope("op", "level_recover"):
+            c0, c1 = a.polys
+            if self.plan.ephemeral_weight:
+                c0, c1 = switcher.switch(c1, SwitchKey("to_ephemeral"), (c0, None))
+                # The lifted c1 is below q0, so it is its own single digit and needs no base conversion.
+                back = SwitchKey("from_ephemeral")
+                polys = switcher.switch_digits(
+                    [lifted(c1, back.moduli(self.scheme))], back, (lifted(c0, q), None)
+                )
+            else:
+                polys = lifted(c0, q), lifted(c1, q)
+
+        # The added integers fill all N coefficients. Summing the repeats of a sparse message clears the
+        # coefficients that it does not use, and multiplies the others by the number of repeats.
+        repeats = self.scheme.max_slots // self.slots
+        raised = Ciphertext(polys, Scale.of(q[0]), self.scheme.max_slots)
+        radix = 2 if self.strategy == "baseline" else _TRACE_RADIX
+        summed = accumulate_slots(ev, raised, repeats, step=self.slots, radix=radix)
+        return Ciphertext(summed.polys, Scale.of(q[0], repeats), self.slots)
+
+    def _reduce(self, ev: Evaluator[P], half: Ciphertext[P]) -> Ciphertext[P]:
+        """EvalMod on the real and imaginary parts of twice `half`, and the message put together again."""
+        scale, conjugate = self.scheme.scale_at(self.output_level), ev.conjugate(half)
+        result = self._evalmod(ev, ev.add(half, conjugate), scale * self._ratio)
+        if self._sparse:
+            result = ev.rotate(result, self.slots, plus=result)
+        else:
+            imaginary = self._evalmod(ev, ev.multiply_i(ev.sub(conjugate, half)), scale * self._ratio)
+            result = ev.add(result, ev.multiply_i(imaginary))
+        return replace(result, scale=scale)

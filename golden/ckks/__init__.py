@@ -1,0 +1,1 @@
+"""The scheme: parameters, scales, keys, key switching and the evaluator."""

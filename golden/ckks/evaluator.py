@@ -1,0 +1,328 @@
+"""The HE ops of the paper's Table II, and conjugation."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import zip_longest
+from typing import Generic
+
+from numpy.typing import ArrayLike
+
+from ...base.errors import InputError
+from ...base.ranges import check_range
+from ..ring.bases import Moduli, scalars
+from .ciphertext import Ciphertext
+from .constants import Encoded, Plaintext, SwitchKey, as_slots
+from .keyswitch import KeySwitcher
+from .params import Scheme
+from .primary import P, Primary
+from .scale import TWO, Scale
+
+RELIN = SwitchKey("relin")
+_IMAGINARY_UNIT = Plaintext.of([1j], "i")  # At scale 1 it is exactly X^(N/2).
+
+# A factor that changes a scale is rounded only if it is within this many bits of the level's scale.
+ROUNDING_SLACK_BITS = 4
+
+# How far above the application's scale a result must be for mod-down and rescaling to be merged.
+_MERGE_MARGIN_BITS = 4
+
+
+def _number(value: complex) -> complex:
+    return complex(as_slots([value])[0])
+
+
+class Evaluator(Generic[P]):
+    """HE ops on any implementation of the primary functions.
+
+    Scales look after themselves. Each level has a standard scale (`Scheme.scale_at`); every
+    multiplication rescales and, from standard operands, lands on the standard scale of the next level.
+    Where levels differ, the higher operand is brought down by `adjust`, so the result loses no level.
+    Only a sum of equal levels and unrelated scales, which takes `drop` or a chosen scale to arise,
+    costs one. A message shorter than the other operand's repeats to its length.
+
+    Args:
+        of_limb: Load only the q0 limb of a plaintext and extend it. The bits are the same either way.
+        optimize: Save primary functions in ways that the paper does not. The bits differ.
+    """
+
+    def __init__(
+        self, scheme: Scheme, primary: Primary[P], *, of_limb: bool = True, optimize: bool = False
+    ) -> None:
+        self.scheme = scheme
+        self.primary = primary
+        self.of_limb = of_limb
+        self.optimize = optimize
+        self.switcher = KeySwitcher(scheme, primary)
+
+    # Levels and scales
+
+    def drop(self, a: Ciphertext[P], level: int) -> Ciphertext[P]:
+        """`a` without its limbs above `level`, at the same scale. Free."""
+        check_range("level", level, 0, a.level)
+        return replace(a, polys=tuple(self.primary.select(c, a.moduli[: level + 1]) for c in a.polys))
+
+    def rescale(self, a: Ciphertext[P]) -> Ciphertext[P]:
+        """HRescale: divide by the last prime. A product is relinearised first."""
+        self.require_levels(a, 1, "HRescale")
+        if len(a.polys) == 3:
+            with self.primary.scope("op", "relinearize"):
+                digits = self.switcher.mod_up(a.polys[2], RELIN)
+                sums = tuple(self.switcher.inner_product(digits, RELIN, half) for half in (0, 1))
+            return self.leave_extended_basis(replace(a, polys=sums), a.polys[:2], rescale=True)
+        with self.primary.scope("op", "hrescale"):
+            polys = tuple(map(self.switcher.rescale, a.polys))
+        return Ciphertext(polys, a.scale / Scale.of(a.moduli[-1]), a.slots)
+
+    def leave_extended_basis(
+        self, a: Ciphertext[P], addends: Sequence[P | None], *, rescale: bool
+    ) -> Ciphertext[P]:
+        """Finish a key switching whose inner products are `a.polys`: divide by P, add, and perhaps rescale.
+
+        Under `optimize`, one division by P·q_l does both and saves an NTT of each limb. It rounds as
+        coarsely as mod-down does, so it is kept for results whose scale hides that from the application.
+        """
+        switcher, special = self.switcher, len(self.scheme.p)
+        pairs = list(zip(a.polys, addends, strict=True))
+        if rescale and self.optimize and len(a.moduli) > special + 1:
+            scale = a.scale / Scale.of(a.moduli[-special - 1])
+            if scale.bits >= self.scheme.log_scale + _MERGE_MARGIN_BITS:
+                with self.primary.scope("op", "hrescale"):
+                    polys = tuple(
+                        switcher.mod_down(switcher.add_lifted(*pair), special + 1) for pair in pairs
+                    )
+                return Ciphertext(polys, scale, a.slots)
+        with self.primary.scope("op", "mod_down"):
+            a = replace(a, polys=tuple(switcher.mod_down(c, special, addend) for c, addend in pairs))
+        return self.rescale(a) if rescale else a
+
+    def adjust(self, a: Ciphertext[P], level: int, scale: Scale | None = None) -> Ciphertext[P]:
+        """The same message at a level no higher, and at `scale` or else that level's standard one.
+
+        It multiplies by an integer, and rescales by as many of the limbs above `level` as it takes for
+        that integer to be exact, or so large that rounding it is no worse than encoding a constant.
+        """
+        check_range("level", level, 0, a.level)
+        scale = scale or self.scheme.scale_at(level)
+        spare = self._limbs_to_adjust(a, level, scale)
+        if spare is None:
+            raise InputError(f"cannot go from scale {a.scale} at level {a.level} to {scale} at level {level}")
+        a = self.drop(a, level + spare)
+        raised = scale * Scale.of(*a.moduli[level + 1 :])
+        if raised != a.scale:
+            a = self.weighted_sum([(a, 1)], raised)
+        for _ in range(spare):
+            a = self.rescale(a)
+        return a
+
+    def _limbs_to_adjust(self, a: Ciphertext[P], level: int, scale: Scale) -> int | None:
+        factor = scale / a.scale
+        enough = min(self.scheme.scale_at(end).bits for end in (level, a.level)) - ROUNDING_SLACK_BITS
+        for spare in range(a.level - level + 1):
+            if spare:
+                factor *= Scale.of(a.moduli[level + spare])
+            if factor.is_integer or factor.bits >= enough:
+                return spare
+        return None
+
+    def _align(self, a: Ciphertext[P], b: Ciphertext[P]) -> tuple[Ciphertext[P], Ciphertext[P]]:
+        """Both at the highest level at which they can share a scale."""
+        level = min(a.level, b.level)
+        targets = [(level, x.scale) for x in (a, b) if x.level == level]
+        targets += [(lower, self.scheme.scale_at(lower)) for lower in reversed(range(level))]
+        for target in targets:
+            if all(self._limbs_to_adjust(x, *target) is not None for x in (a, b)):
+                return self.adjust(a, *target), self.adjust(b, *target)
+        raise InputError(f"HAdd has no level left to bring the scales {a.scale} and {b.scale} together")
+
+    def require_levels(self, a: Ciphertext[P], levels: int, operation: str) -> None:
+        if a.level < levels:
+            raise InputError(
+                f"{operation} takes {levels} level{'s' * (levels > 1)}, and its operand is at level "
+                f"{a.level}; bootstrap it first"
+            )
+
+    def product_scale(self, level: int, scale: Scale | None = None) -> Scale:
+        """What rescaling at `level` turns into `scale`, by default the next level's standard scale."""
+        return (scale or self.scheme.scale_at(level - 1)) * Scale.of(self.scheme.q[level])
+
+    def _check_room(self, scale: Scale, moduli: Moduli, operation: str) -> None:
+        room = math.log2(math.prod(moduli))
+        if scale.bits >= room:
+            raise InputError(
+                f"{operation} would reach scale {scale}, and level {len(moduli) - 1} has only "
+                f"{room:.0f} bits; rescale or bootstrap first"
+            )
+
+    def _check_factor(self, factor: Scale, operation: str) -> None:
+        if factor.bits < self.scheme.log_scale / 2:
+            raise InputError(
+                f"{operation} would encode its factor at a scale of only {factor}; rescale first"
+            )
+
+    # Sums
+
+    def add(self, a: Ciphertext[P], b: Ciphertext[P]) -> Ciphertext[P]:
+        """HAdd."""
+        a, b = self._align(a, b)
+        with self.primary.scope("op", "hadd"):
+            polys = tuple(map(self.primary.add, a.polys, b.polys))
+        unpaired = a.polys[len(polys) :] + b.polys[len(polys) :]
+        return Ciphertext(polys + unpaired, a.scale, max(a.slots, b.slots))
+
+    def sub(self, a: Ciphertext[P], b: Ciphertext[P]) -> Ciphertext[P]:
+        if len(b.polys) > len(a.polys):
+            return self.add(a, self.negate(b))
+        a, b = self._align(a, b)
+        with self.primary.scope("op", "hadd"):
+            polys = tuple(map(self.primary.sub, a.polys, b.polys))
+        return Ciphertext(polys + a.polys[len(polys) :], a.scale, max(a.slots, b.slots))
+
+    def negate(self, a: Ciphertext[P]) -> Ciphertext[P]:
+        return self.weighted_sum([(a, -1)], a.scale)
+
+    def add_const(self, a: Ciphertext[P], value: complex) -> Ciphertext[P]:
+        """CAdd."""
+        value = _number(value)
+        if value.imag:
+            return self.add_plain(a, [value])
+        with self.primary.scope("op", "cadd"):
+            first = self.primary.add(a.polys[0], scalars(a.scale.quantize(value.real), a.moduli))
+        return replace(a, polys=(first, *a.polys[1:]))
+
+    def add_plain(self, a: Ciphertext[P], values: Plaintext | ArrayLike) -> Ciphertext[P]:
+        """PAdd."""
+        f, plaintext = self.primary, Plaintext.of(values)
+        with f.scope("op", "padd"):
+            shift = self._excess_bits(plaintext, a.scale)
+            term = self._load(plaintext, a.scale / TWO**shift, a.moduli)
+            if shift:
+                first = f.mul(term, scalars(1 << shift, a.moduli), a.polys[0])
+            else:
+                first = f.add(term, a.polys[0])
+        return Ciphertext((first, *a.polys[1:]), a.scale, max(a.slots, plaintext.slots))
+
+    # Products that rescale
+
+    def multiply(self, a: Ciphertext[P], b: Ciphertext[P]) -> Ciphertext[P]:
+        """HMult and HRescale."""
+        level = min(a.level, b.level)
+        self.require_levels(a if a.level == level else b, 1, "HMult")
+        a, b = (x if x.level == level else self.adjust(x, level) for x in (a, b))
+        return self.rescale(self.tensor(a, b))
+
+    def multiply_const(self, a: Ciphertext[P], value: complex) -> Ciphertext[P]:
+        """CMult and HRescale. An `int` needs no rescaling and costs no level."""
+        if isinstance(value, int):
+            return self.weighted_sum([(a, value)], a.scale)
+        value = _number(value)
+        if value.imag:
+            return self.multiply_plain(a, [value])
+        self.require_levels(a, 1, "CMult")
+        return self.rescale(self.weighted_sum([(a, value.real)], self.product_scale(a.level)))
+
+    def multiply_plain(self, a: Ciphertext[P], values: Plaintext | ArrayLike) -> Ciphertext[P]:
+        """PMult and HRescale."""
+        self.require_levels(a, 1, "PMult")
+        return self.rescale(self.plain_sum([(a, Plaintext.of(values))], self.product_scale(a.level)))
+
+    # Products that leave rescaling to the caller, at the lowest level among their operands
+
+    def tensor(self, a: Ciphertext[P], b: Ciphertext[P], constant: float = 0) -> Ciphertext[P]:
+        """a·b + constant as three polynomials, at the product of the scales."""
+        f, level, scale = self.primary, min(a.level, b.level), a.scale * b.scale
+        (a0, a1), (b0, b1) = (self.relinearize(self.drop(x, level)).polys for x in (a, b))
+        self._check_room(scale, a0.moduli, "HMult")
+        with f.scope("op", "hmult"):
+            offset = scalars(scale.quantize(constant), a0.moduli) if constant else None
+            polys = f.mul(a0, b0, offset), f.dot([a0, a1], [b1, b0]), f.mul(a1, b1)
+        return Ciphertext(polys, scale, max(a.slots, b.slots))
+
+    def relinearize(self, a: Ciphertext[P]) -> Ciphertext[P]:
+        """`a` as two polynomials."""
+        if len(a.polys) == 2:
+            return a
+        with self.primary.scope("op", "relinearize"):
+            return replace(a, polys=self.switcher.switch(a.polys[2], RELIN, a.polys[:2]))
+
+    def weighted_sum(self, terms: Sequence[tuple[Ciphertext[P], float]], scale: Scale) -> Ciphertext[P]:
+        """Σ weight·ciphertext at `scale`. Each weight is rounded at `scale` over its ciphertext's scale."""
+        f, level = self.primary, min(a.level for a, _ in terms)
+        moduli = self.scheme.q[: level + 1]
+        self._check_room(scale, moduli, "CMult")
+        total: list[P] = []
+        with f.scope("op", "cmult"):
+            for a, weight in terms:
+                ratio = scale / a.scale
+                if not (ratio.is_integer and weight % 1 == 0):
+                    self._check_factor(ratio, "CMult")
+                factor, polys = ratio.quantize(weight), self.drop(a, level).polys
+                if factor == 1 and not total:
+                    total = list(polys)
+                    continue
+                k = scalars(factor, moduli)
+                total = [t if c is None else f.mul(c, k, t) for c, t in zip_longest(polys, total)]
+        return Ciphertext(tuple(total), scale, max(a.slots for a, _ in terms))
+
+    def plain_sum(self, terms: Sequence[tuple[Ciphertext[P], Plaintext]], scale: Scale) -> Ciphertext[P]:
+        """Σ plaintext·ciphertext at `scale`. Each is encoded at `scale` over its ciphertext's scale."""
+        f, level = self.primary, min(a.level for a, _ in terms)
+        moduli = self.scheme.q[: level + 1]
+        self._check_room(scale, moduli, "PMult")
+        operands = [self.relinearize(self.drop(a, level)).polys for a, _ in terms]
+        scales = {old: scale / old for old in {a.scale for a, _ in terms}}
+        for factor in scales.values():
+            self._check_factor(factor, "PMult")
+        shift = max(self._excess_bits(plaintext, scales[a.scale]) for a, plaintext in terms)
+        with f.scope("op", "pmult"):
+            factors = [self._load(plaintext, scales[a.scale] / TWO**shift, moduli) for a, plaintext in terms]
+            polys = tuple(f.dot(list(column), factors) for column in zip(*operands, strict=True))
+            if shift:
+                polys = tuple(f.mul(c, scalars(1 << shift, moduli)) for c in polys)
+        return Ciphertext(polys, scale, max(max(a.slots, plaintext.slots) for a, plaintext in terms))
+
+    def multiply_i(self, a: Ciphertext[P]) -> Ciphertext[P]:
+        """i·a, exactly and at no level."""
+        with self.primary.scope("op", "pmult"):
+            monomial = self._load(_IMAGINARY_UNIT, Scale(), a.moduli)
+            return replace(a, polys=tuple(self.primary.mul(c, monomial) for c in a.polys))
+
+    def _excess_bits(self, plaintext: Plaintext, scale: Scale) -> int:
+        """The power of two to take out of `scale` so that the q0 limb holds the coefficients."""
+        if not plaintext.bound:
+            return 0
+        return max(0, math.ceil(scale.bits + math.log2(plaintext.bound / (0.499 * self.scheme.q[0]))))
+
+    def _load(self, plaintext: Plaintext, scale: Scale, moduli: Moduli) -> P:
+        self.scheme.check_slots(plaintext.slots)
+        f, encoded = self.primary, Encoded(plaintext, scale, coefficient_form=self.of_limb)
+        if self.of_limb:
+            return f.extend(f.load(encoded, self.scheme.q[:1]), moduli)
+        return f.load(encoded, moduli)
+
+    # Automorphisms
+
+    def rotation_key(self, steps: int, slots: int) -> SwitchKey:
+        """The evk that shifts `slots` slots left by `steps`."""
+        return SwitchKey("galois", pow(5, int(steps) % slots, 2 * self.scheme.degree))
+
+    def rotate(self, a: Ciphertext[P], steps: int, *, plus: Ciphertext[P] | None = None) -> Ciphertext[P]:
+        """HRot: slot j receives slot j + steps, cyclically. `plus` is added to the result."""
+        if plus and (steps % a.slots == 0 or (plus.moduli, plus.scale) != (a.moduli, a.scale)):
+            return self.add(self.rotate(a, steps), plus)
+        return self._galois(a, self.rotation_key(steps, a.slots), "hrot", plus) if steps % a.slots else a
+
+    def conjugate(self, a: Ciphertext[P]) -> Ciphertext[P]:
+        return self._galois(a, SwitchKey("galois", 2 * self.scheme.degree - 1), "conjugate", None)
+
+    def _galois(
+        self, a: Ciphertext[P], key: SwitchKey, name: str, plus: Ciphertext[P] | None
+    ) -> Ciphertext[P]:
+        f, a, plus = self.primary, self.relinearize(a), plus and self.relinearize(plus)
+        with f.scope("op", name):
+            c0, c1 = (f.automorphism(c, key.element) for c in a.polys)
+            # Mod-down adds one operand to each polynomial for nothing, and c1 has none of its own.
+            addends = (f.add(c0, plus.polys[0]), plus.polys[1]) if plus else (c0, None)
+            return Ciphertext(
+                self.switcher.switch(c1, key, addends), a.scale, max(a.slots, (plus or a).slots)
+            )

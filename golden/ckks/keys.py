@@ -1,0 +1,93 @@
+"""The secret key, and the public and evaluation keys that derive from it."""
+
+import math
+
+from ...base.errors import InputError
+from ..ring.bases import Moduli, scalars
+from ..ring.polynomial import Polynomial, Ring
+from ..ring.reference import Limb
+from ..ring.sampling import Sampler
+from .constants import KeyPart, SwitchKey
+from .params import Scheme
+
+Pair = tuple[Polynomial, Polynomial]
+
+
+def encrypt_zero(ring: Ring, sampler: Sampler, label: str, secret: Polynomial) -> Pair:
+    """(e - a·secret, a). One label gives the same limbs whichever primes are asked for."""
+    a = ring.build(secret.moduli, lambda _, q: sampler.uniform(f"{label}/a", q))
+    return ring.sub(ring.embed(sampler.error(f"{label}/e"), secret.moduli), ring.mul(a, secret)), a
+
+
+class SecretKey:
+    """A ternary secret s. It and every key under it are functions of `randomness` alone."""
+
+    def __init__(self, scheme: Scheme, ring: Ring, randomness: bytes) -> None:
+        self.scheme = scheme
+        self.randomness = randomness
+        self._ring = ring
+        self._sampler = Sampler(scheme.degree, randomness)
+        self.coefficients = self._sampler.ternary("secret", scheme.secret_weight)
+        self._evaluated = ring.embed(self.coefficients, scheme.q + scheme.p)
+
+    def at(self, moduli: Moduli) -> Polynomial:
+        """s in evaluation form."""
+        return self._ring.select(self._evaluated, moduli)
+
+    def _ephemeral(self, moduli: Moduli) -> Polynomial:
+        plan = self.scheme.bootstrap
+        if plan is None or not plan.ephemeral_weight:
+            raise InputError("this scheme has no ephemeral secret")
+        return self._ring.embed(self._sampler.ternary("ephemeral", plan.ephemeral_weight), moduli)
+
+    def public_key(self) -> Pair:
+        """An encryption of zero at q and the first special prime."""
+        return encrypt_zero(self._ring, self._sampler, "public", self.at(self.scheme.q + self.scheme.p[:1]))
+
+    def switch_key(self, key: SwitchKey, digit: int, moduli: Moduli) -> Pair:
+        """(b, a) of one digit of an evk, at some of its primes."""
+        ring, scheme = self._ring, self.scheme
+        if not set(moduli) <= set(key.moduli(scheme)):
+            raise InputError(f"the key {key} does not exist at all of the primes {moduli}")
+        old = new = self.at(moduli)
+        match key.kind:
+            case "relin":
+                old = ring.mul(new, new)
+            case "galois":
+                old = ring.automorphism(new, key.element)
+            case "to_ephemeral":
+                new = self._ephemeral(moduli)
+            case "from_ephemeral":
+                old = self._ephemeral(moduli)
+        b, a = encrypt_zero(ring, self._sampler, f"{key}/{digit}", new)
+        own, special = key.digits(scheme)[digit], scalars(math.prod(key.special(scheme)), moduli)
+        gadget = tuple(k if q in own else 0 for k, q in zip(special, moduli, strict=True))
+        return ring.mul(old, gadget, b), a
+
+
+class EvaluationKeys:
+    """The evks at hand, limb by limb. Given the secret key, it generates the limbs that are asked for.
+
+    So a key that is used only at low levels takes only the time and memory of those levels.
+    """
+
+    def __init__(self, secret: SecretKey | None = None) -> None:
+        self._secret = secret
+        self._limbs: dict[KeyPart, dict[int, Limb]] = {}
+
+    def put(self, part: KeyPart, polynomial: Polynomial) -> None:
+        self._limbs.setdefault(part, {}).update(zip(polynomial.moduli, polynomial.limbs, strict=True))
+
+    def get(self, part: KeyPart, moduli: Moduli) -> Polynomial:
+        if missing := tuple(q for q in moduli if q not in self._limbs.get(part, ())):
+            if self._secret is None:
+                raise InputError(
+                    f"the key {part.key} is missing at this level; generate it where the secret key is"
+                )
+            for half, polynomial in enumerate(self._secret.switch_key(part.key, part.digit, missing)):
+                self.put(KeyPart(part.key, part.digit, half), polynomial)
+        return Polynomial(moduli, tuple(self._limbs[part][q] for q in moduli))
+
+    def held(self) -> dict[KeyPart, Polynomial]:
+        """Everything generated or put so far."""
+        return {part: self.get(part, tuple(limbs)) for part, limbs in self._limbs.items()}

@@ -1,0 +1,90 @@
+"""Exact scales."""
+
+from __future__ import annotations
+
+import decimal
+import math
+from collections import Counter
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, cached_property
+
+from ...base.errors import InputError
+from ..ring.primes import is_prime
+
+_WIDE = decimal.Context(prec=100)
+
+
+@cache
+def _ln(prime: int) -> decimal.Decimal:
+    return _WIDE.ln(prime)
+
+
+def _prime_factors(n: int) -> list[int]:
+    if type(n) is not int or not (0 < n < 1 << 32 or is_prime(n)):
+        raise InputError(f"a factor of a scale must be a prime or a whole number below 2^32, not {n!r}")
+    if n == 1 or is_prime(n):
+        return [n] * (n > 1)
+    least = next(divisor for divisor in range(2, n) if n % divisor == 0)
+    return [least, *_prime_factors(n // least)]
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A product of rational powers of primes, such as 2^80 / q_3.
+
+    Products, quotients, roots and comparison for equality are exact. Squaring doubles the exponents,
+    so a scale grows by one bit per prime where a fraction would double in length. `Scale()` is 1.
+
+    Attributes:
+        powers: Pairs of a prime and its non-zero exponent, in order of the primes.
+    """
+
+    powers: tuple[tuple[int, Fraction], ...] = ()
+
+    @staticmethod
+    def of(*factors: int) -> Scale:
+        """The product of `factors`, each a prime or below 2^32. Write 2^40 as `Scale.of(2) ** 40`."""
+        exponents = Counter(prime for factor in factors for prime in _prime_factors(factor))
+        return Scale(tuple((prime, Fraction(exponent)) for prime, exponent in sorted(exponents.items())))
+
+    def __mul__(self, other: Scale) -> Scale:
+        exponents = dict(self.powers)
+        for prime, exponent in other.powers:
+            exponents[prime] = exponents[prime] + exponent if prime in exponents else exponent
+        return Scale(tuple(sorted(item for item in exponents.items() if item[1])))
+
+    def __truediv__(self, other: Scale) -> Scale:
+        return self * Scale(tuple((prime, -exponent) for prime, exponent in other.powers))
+
+    def __pow__(self, power: int | Fraction) -> Scale:
+        return Scale(tuple((prime, exponent * power) for prime, exponent in self.powers if power))
+
+    @cached_property
+    def _log(self) -> decimal.Decimal:
+        with decimal.localcontext(_WIDE):
+            return sum((_ln(p) * e.numerator / e.denominator for p, e in self.powers), decimal.Decimal())
+
+    @property
+    def bits(self) -> float:
+        """log2 of the scale."""
+        return float(self._log) / math.log(2)
+
+    @property
+    def is_integer(self) -> bool:
+        return all(exponent > 0 and exponent.denominator == 1 for _, exponent in self.powers)
+
+    def __float__(self) -> float:
+        return float(_WIDE.exp(self._log))
+
+    def quantize(self, value: float = 1) -> int:
+        """The integer nearest to `value` times the scale, computed to about 300 bits."""
+        if self.is_integer:
+            return round(Fraction(value) * math.prod(p ** int(e) for p, e in self.powers))
+        return round(Fraction(value) * Fraction(_WIDE.exp(self._log)))
+
+    def __repr__(self) -> str:
+        return f"2^{self.bits:.6f}"
+
+
+TWO = Scale.of(2)

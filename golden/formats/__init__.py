@@ -1,0 +1,1 @@
+"""The files of keys, ciphertexts and known answers."""

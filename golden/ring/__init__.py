@@ -1,0 +1,1 @@
+"""Arithmetic on polynomials: primes, kernels, limbs and sampling."""

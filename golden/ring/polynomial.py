@@ -1,0 +1,193 @@
+"""Polynomials that hold data, and the primary functions' arithmetic on them."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...base.errors import InputError
+from ...base.processors import available_threads
+from ...base.ranges import check_range
+from . import reference
+from .bases import BaseTable, Moduli, Scalars
+from .reference import Limb, Signed
+
+Kernels = Literal["numba", "numpy"]
+
+# Below this degree a limb takes less time than handing it to another thread.
+_THREADED_DEGREE = 1 << 13
+
+
+@dataclass(frozen=True, eq=False)
+class Polynomial:
+    """One limb for each prime. Polynomials share limbs, so never write to one."""
+
+    moduli: Moduli
+    limbs: tuple[Limb, ...]
+
+    @staticmethod
+    def of(words: ArrayLike, moduli: Iterable[int]) -> Polynomial:
+        """A copy of a matrix [limb][word] of reduced residues."""
+        matrix, moduli = np.array(words, np.uint64, order="C"), tuple(moduli)
+        if matrix.ndim != 2 or len(matrix) != len(moduli):
+            raise InputError(f"expected {len(moduli)} limbs, not an array of shape {matrix.shape}")
+        for limb, q in zip(matrix, moduli, strict=True):
+            if limb.max() >= q:
+                raise InputError(f"the word {limb.max()} is not below its modulus {q}")
+        return Polynomial(moduli, tuple(matrix))
+
+    @property
+    def array(self) -> NDArray[np.uint64]:
+        """A copy as a matrix [limb][word]."""
+        return np.stack(self.limbs)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Polynomial)
+            and self.moduli == other.moduli
+            and all(map(np.array_equal, self.limbs, other.limbs))
+        )
+
+    def integers(self) -> NDArray[np.object_]:
+        """The centred integers that have these residues."""
+        modulus = math.prod(self.moduli)
+        total = np.full(len(self.limbs[0]), modulus // 2, object)
+        for limb, q in zip(self.limbs, self.moduli, strict=True):
+            total += limb.astype(object) * (modulus // q * pow(modulus // q, -1, q))
+        return total % modulus - modulus // 2
+
+
+def _keep_freed_limbs() -> None:
+    """Stop glibc from returning freed limbs to the system, to fault them in again in every HE op.
+
+    It keeps up to twice the largest allocation below 32 MiB that was ever freed. This one is never touched.
+    """
+    np.empty(31 << 20, np.uint8)
+
+
+@cache
+def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
+    """Keyed by process too, because a forked child inherits the pool but not its threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="limbs")
+
+
+class Ring:
+    """The arithmetic of `Primary`, which states each contract, spread over threads limb by limb.
+
+    Args:
+        kernels: `numba` runs `fast` on primes of up to 62 bits; `numpy` runs `reference` on all.
+        threads: By default, one for each core that the process may use.
+    """
+
+    def __init__(self, degree: int, *, kernels: Kernels = "numba", threads: int | None = None) -> None:
+        if kernels not in ("numba", "numpy"):
+            raise InputError(f"kernels must be numba or numpy, not {kernels!r}")
+        if threads is not None:
+            check_range("threads", threads, 1, 1024)
+        self.degree = degree
+        self.threads = (threads or available_threads()) if degree >= _THREADED_DEGREE else 1
+        if degree >= _THREADED_DEGREE:
+            _keep_freed_limbs()
+        # Imported here because numba takes longer to import than most commands take to run.
+        self._fast = import_module(".fast", __package__) if kernels == "numba" else None
+
+    def _kernels(self, q: int) -> Any:
+        return self._fast if self._fast and q < self._fast.PRIME_LIMIT else reference
+
+    def build(self, moduli: Moduli, limb: Callable[[int, int], Limb]) -> Polynomial:
+        """The polynomial whose limb i, of prime q, is `limb(i, q)`."""
+        if self.threads == 1 or len(moduli) == 1:
+            return Polynomial(moduli, tuple(map(limb, range(len(moduli)), moduli)))
+        done: dict[int, Limb] = {}
+        pending = iter(list(enumerate(moduli)))
+
+        def work() -> None:
+            for i, q in pending:
+                done[i] = limb(i, q)
+
+        pool = _pool(self.threads - 1, os.getpid())
+        helpers = [pool.submit(work) for _ in range(min(self.threads, len(moduli)) - 1)]
+        work()
+        for helper in helpers:
+            helper.result()
+        return Polynomial(moduli, tuple(done[i] for i in range(len(moduli))))
+
+    def _limbs(self, operand: Polynomial | Scalars | None, moduli: Moduli) -> tuple[Any, ...]:
+        """An element-wise operand, limb by limb."""
+        if operand is None:
+            return (None,) * len(moduli)
+        if isinstance(operand, tuple):
+            return tuple(np.full(self.degree, k, np.uint64) for k in operand)
+        if operand.moduli != moduli:
+            raise InputError(f"operands must have the same primes, not {moduli} and {operand.moduli}")
+        return operand.limbs
+
+    def residues(self, coefficients: Signed, moduli: Moduli) -> Polynomial:
+        """Signed coefficients as limbs in coefficient form."""
+        return self.build(moduli, lambda _, q: self._kernels(q).reduce(coefficients, q))
+
+    def embed(self, coefficients: Signed, moduli: Moduli) -> Polynomial:
+        """Signed coefficients as limbs in evaluation form."""
+        return self.build(moduli, lambda _, q: (on := self._kernels(q)).ntt(on.reduce(coefficients, q), q))
+
+    def select(self, a: Polynomial, moduli: Moduli) -> Polynomial:
+        return Polynomial(moduli, tuple(a.limbs[a.moduli.index(q)] for q in moduli))
+
+    def join(self, *parts: Polynomial) -> Polynomial:
+        return Polynomial(sum((part.moduli for part in parts), ()), sum((part.limbs for part in parts), ()))
+
+    def ntt(self, a: Polynomial) -> Polynomial:
+        return self.build(a.moduli, lambda i, q: self._kernels(q).ntt(a.limbs[i], q))
+
+    def intt(self, a: Polynomial, k: Scalars | None = None) -> Polynomial:
+        return self.build(a.moduli, lambda i, q: self._kernels(q).intt(a.limbs[i], q, k[i] if k else 1))
+
+    def extend(self, a: Polynomial, moduli: Moduli) -> Polynomial:
+        (limb,), (q,) = a.limbs, a.moduli
+        return self.embed(reference.centre(limb, q), moduli)
+
+    def bconv(self, a: Polynomial, table: BaseTable) -> Polynomial:
+        limbs, widest = self._limbs(a, table.source), max(table.source)
+        return self.build(
+            table.target, lambda i, q: self._kernels(max(q, widest)).combine(limbs, table.rows[i], q)
+        )
+
+    def automorphism(self, a: Polynomial, element: int) -> Polynomial:
+        return self.build(a.moduli, lambda i, _: reference.automorphism(a.limbs[i], element))
+
+    def add(self, a: Polynomial, b: Polynomial | Scalars) -> Polynomial:
+        y = self._limbs(b, a.moduli)
+        return self.build(a.moduli, lambda i, q: self._kernels(q).add(a.limbs[i], y[i], q))
+
+    def sub(self, a: Polynomial, b: Polynomial) -> Polynomial:
+        y = self._limbs(b, a.moduli)
+        return self.build(a.moduli, lambda i, q: self._kernels(q).sub(a.limbs[i], y[i], q))
+
+    def mul(
+        self, a: Polynomial, b: Polynomial | Scalars, c: Polynomial | Scalars | None = None
+    ) -> Polynomial:
+        if not isinstance(b, tuple):
+            return self.dot([a], [b], c)
+        z = self._limbs(c, a.moduli)
+        return self.build(a.moduli, lambda i, q: self._kernels(q).affine(a.limbs[i], None, b[i], z[i], q))
+
+    def sub_mul(self, a: Polynomial, b: Polynomial, k: Scalars, c: Polynomial | None = None) -> Polynomial:
+        y, z = self._limbs(b, a.moduli), self._limbs(c, a.moduli)
+        return self.build(a.moduli, lambda i, q: self._kernels(q).affine(a.limbs[i], y[i], k[i], z[i], q))
+
+    def dot(
+        self, a: list[Polynomial], b: list[Polynomial], c: Polynomial | Scalars | None = None
+    ) -> Polynomial:
+        moduli = a[0].moduli
+        x, y = (list(zip(*(self._limbs(term, moduli) for term in side), strict=True)) for side in (a, b))
+        z = self._limbs(c, moduli)
+        return self.build(moduli, lambda i, q: self._kernels(q).dot(x[i], y[i], z[i], q))

@@ -1,0 +1,84 @@
+"""Primes that have a negacyclic NTT, and their roots of unity."""
+
+from collections.abc import Collection, Iterator, Sequence
+from functools import cache
+from itertools import count, islice
+
+from ...base.errors import InputError
+
+MAX_PRIME_BITS = 64
+
+# No composite below 2^64 is a strong probable prime to all of these bases.
+_WITNESSES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37)
+
+
+@cache
+def is_prime(n: int) -> bool:
+    """Miller-Rabin, exact for n < 2^64."""
+    if n < 2 or any(n % base == 0 for base in _WITNESSES):
+        return n in _WITNESSES
+    twos = ((n - 1) & (1 - n)).bit_length() - 1
+    odd = (n - 1) >> twos
+    for base in _WITNESSES:
+        x = pow(base, odd, n)
+        if x != 1 and all(pow(x, 1 << i, n) != n - 1 for i in range(twos)):
+            return False
+    return True
+
+
+def _descending(bits: int, degree: int) -> Iterator[int]:
+    """The primes of exactly `bits` bits that are 1 modulo 2·degree, largest first."""
+    step = 2 * degree
+    top = ((1 << bits) - 2) // step * step + 1
+    return filter(is_prime, range(top, 1 << (bits - 1), -step))
+
+
+def find_primes(bits: Sequence[int], degree: int, *, avoid: Collection[int] = ()) -> tuple[int, ...]:
+    """For each entry of `bits`, the largest unused prime of that width that is 1 modulo 2·degree."""
+    used = set(avoid)
+
+    def unused(width: int) -> Iterator[int]:
+        return (q for q in _descending(width, degree) if q not in used)
+
+    found = []
+    for width in bits:
+        if not 2 <= width <= MAX_PRIME_BITS:
+            raise InputError(f"a prime must have from 2 to {MAX_PRIME_BITS} bits, not {width}")
+        q = next(unused(width), None)
+        if q is None:
+            nearest = sorted(range(2, MAX_PRIME_BITS + 1), key=lambda other: abs(other - width))
+            working = sorted(islice((other for other in nearest if next(unused(other), None)), 3))
+            further = " further" if next(_descending(width, degree), None) else ""
+            raise InputError(
+                f"no{further} {width}-bit prime is 1 modulo 2N at N = {degree}; "
+                f"sizes that work: {', '.join(map(str, working))} bits"
+            )
+        used.add(q)
+        found.append(q)
+    return tuple(found)
+
+
+def check_modulus(q: int, degree: int) -> None:
+    """Refuse a `q` that is not a prime of at most 64 bits with a primitive 2N-th root of unity."""
+    if type(q) is not int:
+        raise InputError(f"a modulus must be a whole number, not {q!r}")
+    if q.bit_length() > MAX_PRIME_BITS:
+        raise InputError(f"a modulus may have at most {MAX_PRIME_BITS} bits, not {q.bit_length()}")
+    if not is_prime(q):
+        raise InputError(f"modulus {q} is not prime")
+    if q % (2 * degree) != 1:
+        raise InputError(f"modulus {q} has no 2N-th root of unity: it is not 1 modulo {2 * degree}")
+
+
+@cache
+def smallest_root(q: int, degree: int) -> int:
+    """ψ, the smallest primitive 2N-th root of unity modulo `q`, as SEAL and OpenFHE choose it."""
+    check_modulus(q, degree)
+    candidates = (pow(base, (q - 1) // (2 * degree), q) for base in count(2))
+    root = smallest = next(x for x in candidates if pow(x, degree, q) == q - 1)
+    square = root * root % q
+    for _ in range(degree - 1):  # The primitive roots are the odd powers of any one of them.
+        root = root * square % q
+        if root < smallest:
+            smallest = root
+    return smallest

@@ -1,1 +1,0 @@
-"""Running binaries on the chip's RTL."""

@@ -1,0 +1,49 @@
+"""Compiling a program: the join between `frontend` and `compiler`, neither of which knows the other."""
+
+from typing import Any
+
+from ...arch.binary import Binary
+from ...arch.configs.config import Config
+from ...compiler import Compiled, compile_trace
+from ...compiler.recorder import Recorder
+from ...frontend.program import Program
+from ...frontend.session import Options, Session
+from ...golden.ckks.ciphertext import Ciphertext
+from ...golden.ckks.encoding import Slots
+from ...golden.ckks.params import Scheme
+from ..timing.tape import check_length, record
+
+
+class RecordingHost:
+    def __init__(self, scheme: Scheme, recorder: Recorder) -> None:
+        self._scheme, self._recorder = scheme, recorder
+
+    def input(self, name: str, values: Slots, level: int) -> Ciphertext[Any]:
+        polys = tuple(self._recorder.input(name, part, self._scheme.q[: level + 1]) for part in range(2))
+        return Ciphertext(polys, self._scheme.scale_at(level), len(values))
+
+    def output(self, name: str, value: Ciphertext[Any], expected: Slots | None) -> None:
+        for part, poly in enumerate(value.polys):
+            self._recorder.output(name, part, poly)
+
+    def inspect(self, value: Ciphertext[Any]) -> None:
+        return None
+
+
+def compile_for_run(
+    program: Program, config: Config, options: Options = Options(), seed: int = 0
+) -> Compiled:
+    """The binary, with what a run needs to fill its memory."""
+    check_length(program.name, record(program, config.scheme, options, seed)[0])
+
+    def trace(recorder: Recorder) -> None:
+        program(Session(config.scheme, recorder, RecordingHost(config.scheme, recorder), options, seed))
+
+    return compile_trace(program.name, config, trace, optimize=options.optimize)
+
+
+def compile_program(
+    program: Program, config: Config, options: Options = Options(), *, seed: int = 0
+) -> Binary:
+    """The binary of `program` for `config`. `seed` matters only to constants that the program draws."""
+    return compile_for_run(program, config, options, seed).binary

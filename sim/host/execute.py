@@ -1,0 +1,169 @@
+"""Running a program on real ciphertexts: encrypt, run, compare with the golden model, decrypt."""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...arch.configs.config import Config
+from ...base.errors import InputError
+from ...base.progress import Progress, quiet
+from ...compiler import Compiled
+from ...frontend.program import Program
+from ...frontend.session import Note, Options, Session
+from ...golden.checks.ops import bits
+from ...golden.ckks.ciphertext import Ciphertext
+from ...golden.ckks.encoding import Slots
+from ...golden.context import Context
+from ...golden.ring.polynomial import Polynomial
+from ..emulator import Emulator
+from ..images.image import Image, initial_image, read_outputs
+from ..rtl import native
+from ..rtl.compare import first_difference
+from ..timing.model import time_binary
+from .compilation import compile_for_run
+
+TARGETS = ("golden", "emulator", "rtl")
+
+# A chip that takes this many times the modelled cycles has hung.
+_PATIENCE = 20
+
+
+@dataclass
+class GoldenRun:
+    """A program's run on the golden model, as the host of its `Session`."""
+
+    context: Context
+    inputs: dict[str, Ciphertext[Polynomial]] = field(default_factory=dict)
+    outputs: dict[str, Ciphertext[Polynomial]] = field(default_factory=dict)
+    expected: dict[str, Slots] = field(default_factory=dict)
+    notes: dict[str, Note] = field(default_factory=dict)
+
+    def input(self, name: str, values: Slots, level: int) -> Ciphertext[Any]:
+        self.inputs[name] = self.context.encrypt(values, level=level)
+        return self.inputs[name]
+
+    def output(self, name: str, value: Ciphertext[Any], expected: Slots | None) -> None:
+        self.outputs[name] = value
+        if expected is not None:
+            self.expected[name] = expected
+
+    def inspect(self, value: Ciphertext[Any]) -> Slots:
+        return self.context.decrypt(value)
+
+    def image(self, compiled: Compiled) -> Image:
+        return initial_image(compiled, self.inputs, self.context.backend.load)
+
+
+def run_golden(program: Program, config: Config, options: Options, seed: int) -> GoldenRun:
+    run = GoldenRun(Context(config.scheme, seed=seed))
+    session = Session(config.scheme, run.context.backend, run, options, seed)
+    program(session)
+    run.notes = session.notes
+    return run
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a run gave.
+
+    Attributes:
+        bit_exact: Whether every output has the golden model's bits.
+        mean_bits, min_bits: -log2 of the mean and of the largest error in a slot, over the outputs that have
+            an expected value. None if none has.
+        messages: The decrypted outputs.
+        notes: What the program says of itself and of its decrypted outputs.
+        seconds: Wall time of the run on the target.
+        model_cycles: The cycle model's count. None on the golden model.
+        cycles: The RTL's own count. None on any other target.
+        mismatch: Where the RTL first parts from the emulator, if it does.
+    """
+
+    bit_exact: bool
+    mean_bits: float | None
+    min_bits: float | None
+    messages: dict[str, Slots]
+    notes: dict[str, Note]
+    seconds: float
+    model_cycles: int | None = None
+    cycles: int | None = None
+    mismatch: str | None = None
+
+
+def judge(golden: GoldenRun, outputs: dict[str, tuple[Polynomial, ...]], seconds: float) -> Result:
+    messages = {
+        name: golden.context.decrypt(replace(c, polys=outputs[name])) for name, c in golden.outputs.items()
+    }
+    errors = [
+        np.abs(messages[name] - np.resize(values, len(messages[name])))
+        for name, values in golden.expected.items()
+    ]
+    return Result(
+        bit_exact=all(outputs[name] == c.polys for name, c in golden.outputs.items()),
+        mean_bits=bits(float(np.concatenate(errors).mean())) if errors else None,
+        min_bits=bits(float(np.concatenate(errors).max())) if errors else None,
+        messages=messages,
+        notes=golden.notes,
+        seconds=seconds,
+    )
+
+
+def _emulate(golden: GoldenRun, compiled: Compiled) -> Result:
+    start = time.perf_counter()
+    emulator = Emulator(compiled.binary.machine, golden.context.backend, golden.image(compiled))
+    emulator.run(compiled.binary)
+    return judge(golden, read_outputs(compiled, emulator.stored), time.perf_counter() - start)
+
+
+def run_on_rtl(
+    golden: GoldenRun,
+    compiled: Compiled,
+    model_cycles: int,
+    *,
+    stall_seed: int = 0,
+    progress: Progress = quiet,
+) -> Result:
+    """Any `stall_seed` but 0 makes every channel of the memory pause at random."""
+    binary, image = compiled.binary, golden.image(compiled)
+    limit = _PATIENCE * model_cycles
+    run = native.run_native(binary, image, cycle_limit=limit, stall_seed=stall_seed, progress=progress)
+    mismatch = first_difference(binary, image, golden.context.backend, run)
+    result = judge(golden, read_outputs(compiled, run.outputs), run.seconds)
+    return replace(result, cycles=run.registers["cycles"], mismatch=mismatch)
+
+
+def run_program(
+    program: Program,
+    config: Config,
+    options: Options = Options(),
+    *,
+    on: str = "emulator",
+    seed: int = 0,
+    progress: Progress = quiet,
+) -> Result:
+    """Run `program` on the golden model and then on the target `on`. `seed` fixes the keys and the data."""
+    if on not in TARGETS:
+        raise InputError(f"a program runs on {', '.join(TARGETS)}, not {on!r}")
+    if on == "golden":
+        progress("running on the golden model")
+        start = time.perf_counter()
+        golden = run_golden(program, config, options, seed)
+        return judge(
+            golden, {name: c.polys for name, c in golden.outputs.items()}, time.perf_counter() - start
+        )
+    if on == "rtl":
+        native.check_size(config.machine)
+        progress("building the chip's simulator")
+        native.build(config.machine)
+    progress("compiling")
+    compiled = compile_for_run(program, config, options, seed)
+    model_cycles = time_binary(compiled.binary).cycles
+    progress("running on the golden model")
+    golden = run_golden(program, config, options, seed)
+    progress(f"running {len(compiled.binary.phases):,} instructions, {model_cycles:,} cycles, on the {on}")
+    if on == "rtl":
+        return replace(
+            run_on_rtl(golden, compiled, model_cycles, progress=progress), model_cycles=model_cycles
+        )
+    return replace(_emulate(golden, compiled), model_cycles=model_cycles)

@@ -1,0 +1,1 @@
+"""Limbs as the chip holds them, in its vectors and in off-chip memory."""

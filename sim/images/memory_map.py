@@ -1,0 +1,54 @@
+"""A program and its data as the bytes of off-chip memory."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arch.binary import Binary
+from ...arch.machine import WORD_BYTES
+from ...arch.registers import ALIGNMENT
+from ...golden.ring.reference import Limb
+from .image import Image
+
+
+@dataclass(frozen=True)
+class MemoryMap:
+    """The code comes first, on a page of its own after a blank one, and then the limbs."""
+
+    binary: Binary
+
+    code_address = ALIGNMENT
+
+    @property
+    def code_words(self) -> int:
+        return len(self.binary.code) // WORD_BYTES
+
+    @property
+    def data_address(self) -> int:
+        return self.code_address + -(-len(self.binary.code) // ALIGNMENT) * ALIGNMENT
+
+    def limb_address(self, limb: int) -> int:
+        return self.data_address + limb * self.binary.machine.limb_bytes
+
+    def limb_bytes(self, rows: Limb) -> bytes:
+        """A limb lies as [channel][vector][lane of the channel]."""
+        return (
+            rows.reshape(len(rows), self.binary.machine.channels, -1).swapaxes(0, 1).astype("<u8").tobytes()
+        )
+
+    def contents(self, image: Image) -> bytearray:
+        memory = bytearray(self.limb_address(len(self.binary.symbols)))
+        memory[self.code_address : self.code_address + len(self.binary.code)] = self.binary.code
+        for limb in range(len(self.binary.symbols)):
+            if (rows := image(limb)) is not None:
+                memory[self.limb_address(limb) : self.limb_address(limb + 1)] = self.limb_bytes(rows)
+        return memory
+
+    def limb(self, memory: bytes | bytearray, limb: int) -> Limb:
+        machine = self.binary.machine
+        words = np.frombuffer(memory, "<u8", machine.lanes**2, self.limb_address(limb))
+        return words.reshape(machine.channels, machine.lanes, -1).swapaxes(0, 1).reshape(machine.lanes, -1)
+
+    def outputs(self, memory: bytes | bytearray) -> dict[int, Limb]:
+        symbols = enumerate(self.binary.symbols)
+        return {limb: self.limb(memory, limb) for limb, symbol in symbols if symbol.kind == "output"}

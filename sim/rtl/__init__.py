@@ -1,0 +1,1 @@
+"""Building simulators of the RTL, and running a binary under the chip's harness."""

@@ -1,0 +1,1 @@
+"""The cycle model, with its hazards, excerpts of long programs, power and traces."""

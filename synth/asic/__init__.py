@@ -1,0 +1,1 @@
+"""Area and timing in standard cells. `area.py` describes the flow."""

@@ -1,0 +1,1 @@
+"""Bitstreams for ECP5 boards."""

@@ -1,0 +1,111 @@
+"""The chip's RTL against the golden model, the emulator and the cycle model."""
+
+from dataclasses import replace
+
+import pytest
+
+from arkfhe.arch import isa
+from arkfhe.arch.configs.config import derive
+from arkfhe.arch.configs.presets import preset
+from arkfhe.arch.encoding import encode
+from arkfhe.base.errors import InputError
+from arkfhe.sim.host.compilation import compile_for_run
+from arkfhe.sim.host.execute import run_golden, run_on_rtl, run_program
+from arkfhe.sim.rtl.compare import first_difference
+from arkfhe.sim.rtl.native import run_native
+from arkfhe.sim.timing.model import time_binary
+from arkfhe.workloads import Options, load_program
+
+TINY = preset("tiny")
+SHAPES = {
+    "tiny": {},
+    "spilling": {
+        "scheme": {"dnum": 1},
+        "machine": {
+            "lanes": 4,
+            "macs_per_lane": 1,
+            "scratchpad_limbs": 12,
+            "rf_eval_limbs": 2,
+            "rf_coeff_limbs": 2,
+            "rf_noc_limbs": 7,
+            "hbm_bytes_per_cycle": 11,
+            "hbm_latency": 1,
+        },
+    },
+    "eight clusters": {
+        "scheme": {"q_bits": [24] + [20] * 8, "p_bits": [24] * 3, "dnum": 3, "log_scale": 20},
+        "machine": {
+            "lanes": 32,
+            "word_bits": 24,
+            "clusters": 8,
+            "macs_per_lane": 2,
+            "scratchpad_limbs": 96,
+            "rf_eval_limbs": 3,
+            "rf_coeff_limbs": 2,
+            "rf_noc_limbs": 2,
+            "hbm_bytes_per_cycle": 200,
+        },
+    },
+    "two beats a vector": {
+        "scheme": {"q_bits": [24] + [20] * 2, "p_bits": [24], "dnum": 3, "log_scale": 20},
+        "machine": {"lanes": 32, "word_bits": 24, "clusters": 1, "scratchpad_limbs": 20, "hbm_latency": 37},
+    },
+}
+full = pytest.mark.full
+
+
+def assert_exact(program, config, options, seed):
+    """Returns the modelled work."""
+    compiled, golden = (
+        compile_for_run(program, config, options, seed),
+        run_golden(program, config, options, seed),
+    )
+    timing = time_binary(compiled.binary)
+    steady, stalled = (
+        run_on_rtl(golden, compiled, timing.cycles, stall_seed=stalls) for stalls in (0, seed + 1)
+    )
+    assert (steady.mismatch, stalled.mismatch) == (None, None), f"seed {seed}"
+    assert steady.bit_exact and stalled.bit_exact, f"seed {seed}"
+    assert steady.cycles == timing.cycles < stalled.cycles, f"seed {seed}"
+    return timing.total
+
+
+@pytest.mark.parametrize(
+    ("shape", "count"),
+    [("tiny", 5), ("spilling", 5), *(pytest.param(shape, 13, marks=full) for shape in SHAPES)],
+)
+def test_programs_are_bit_exact_and_cycle_exact(shape, count, random_program, seed):
+    config = derive(shape, SHAPES[shape], TINY)
+    works = [assert_exact(load_program(name), config, Options(), seed) for name in ("hmult", "hrot")]
+    for index in range(count):
+        options = Options(of_limb=index % 3 > 0, optimize=index % 2 > 0)
+        works.append(assert_exact(random_program, config, options, seed + index))
+    assert shape != "spilling" or any(work.bytes["spill"] for work in works)
+
+
+@full
+@pytest.mark.parametrize("optimize", [False, True])
+def test_bootstrapping_on_four_clusters(optimize, seed):
+    options = Options(optimize=optimize)
+    result = run_program(load_program("bootstrap"), preset("small"), on="rtl", options=options, seed=seed)
+    assert result.mismatch is None and result.bit_exact
+    assert result.mean_bits > 20 and result.cycles == result.model_cycles
+
+
+def test_mismatch_names_the_first_wrong_instruction():
+    """The chip runs a binary with one wrong scalar, and the emulator the right one."""
+    program = load_program("hmult")
+    compiled, golden = compile_for_run(program, TINY), run_golden(program, TINY, Options(), 0)
+    stream = list(compiled.binary.instructions)
+    index = max(n for n, (_, i) in enumerate(stream) if isinstance(i, isa.Intt))
+    stream[index] = stream[index][0], stream[index][1]._replace(scalar=1)
+    wrong, image = replace(compiled.binary, code=encode(TINY.machine, stream)), golden.image(compiled)
+    message = first_difference(
+        compiled.binary, image, golden.context.backend, run_native(wrong, image, cycle_limit=99999)
+    )
+    assert message.startswith(f"instruction {index} (INTT ")
+
+
+def test_chip_too_large_to_simulate_is_refused_at_once():
+    with pytest.raises(InputError, match="up to 32 lanes"):
+        run_program(load_program("hmult"), preset("ark"), on="rtl")

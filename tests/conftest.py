@@ -4,18 +4,24 @@ from pathlib import Path
 
 import pytest
 
-from arkfhe.golden import Plaintext, rotate_sum
-from arkfhe.workloads import Program
+from arkfhe.arch.configs.presets import preset
+from arkfhe.golden import Context, Plaintext, rotate_sum
+from arkfhe.sim.host.execute import GoldenRun
+from arkfhe.workloads import Options, Program, Session
+
+SWITCHES = ("full", "long")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--full", action="store_true", help="also run the tests marked `full`")
+    for name in SWITCHES:
+        parser.addoption(f"--{name}", action="store_true", help=f"also run the tests marked `{name}`")
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--full"):
-        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("full")])
-        items[:] = [item for item in items if not item.get_closest_marker("full")]
+    for name in SWITCHES:
+        if not config.getoption(f"--{name}"):
+            config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker(name)])
+            items[:] = [item for item in items if not item.get_closest_marker(name)]
 
 
 @pytest.fixture(scope="session")
@@ -33,6 +39,19 @@ def seed(request):
     value = int(os.environ.get("ARKFHE_SEED", zlib.crc32(request.node.name.encode())))
     print(f"ARKFHE_SEED={value}")
     return value
+
+
+@pytest.fixture
+def session(seed):
+    """Makes a session on real ciphertexts, and the function that decrypts them."""
+
+    def make(name="small", **options):
+        scheme = preset(name).scheme
+        context = Context(scheme, seed=seed)
+        he = Session(scheme, context.backend, GoldenRun(context), Options(**options), seed)
+        return he, context.decrypt
+
+    return make
 
 
 def _random_program(he, steps):

@@ -1,0 +1,1 @@
+"""OpenFHE's files of CKKS parameters, keys and ciphertexts, binary and JSON."""

@@ -1,0 +1,1 @@
+"""SEAL's files of CKKS parameters, keys and ciphertexts."""

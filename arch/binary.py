@@ -7,7 +7,7 @@ per instruction for its phase, the table limbs, and the SHA-256 of all that. Num
 import hashlib
 import json
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
@@ -19,7 +19,9 @@ from .isa import Instruction, Load, Store
 from .machine import Machine
 from .timing import fingerprint
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)
+"""Version 2 adds `log_degree` to the machine. A binary for N = lanes² needs none, and is of version 1."""
+
 MAGIC = b"arkfhe binary\n"
 LISTING_MAGIC = b"; arkfhe listing\n"
 MAX_FILE_BYTES = 1 << 30
@@ -64,9 +66,9 @@ class Binary:
 
     def save(self, path: Path | str) -> None:
         header = {
-            "version": FORMAT_VERSION,
+            "version": 1 if self.machine.is_square else 2,
             "name": self.name,
-            "machine": asdict(self.machine),
+            "machine": self.machine.settings,
             "timing": fingerprint(self.machine),
             "sizes": [len(self.code), len(self.phases), len(self.tables)],
             "phases": self.phase_names,
@@ -127,10 +129,8 @@ def _parse(data: bytes) -> Binary:
     start = 8 + int.from_bytes(body[:8], "little")
     try:
         header: dict[str, Any] = json.loads(body[8:start])
-        if header["version"] != FORMAT_VERSION:
-            raise InputError(
-                f"version {header['version']!r} is not supported; this release reads {FORMAT_VERSION}"
-            )
+        if header["version"] not in FORMAT_VERSIONS:
+            raise InputError(f"version {header['version']!r} is not supported; this release reads 1 and 2")
         code, phases, tables = header["sizes"]
         binary = Binary(
             name=str(header["name"]),

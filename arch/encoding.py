@@ -54,7 +54,7 @@ def _limits(machine: Machine) -> dict[Kind, int]:
         Kind.HBM_LIMB: 1 << HBM_ADDRESS_BITS,
         Kind.SCRATCHPAD_SLOT: machine.scratchpad_slots,
         Kind.CHUNK: machine.rf_noc_chunks,
-        Kind.ROW: machine.lanes,
+        Kind.ROW: machine.rows,
         Kind.TABLE_ADDRESS: max(nttu_rows, bconvu_rows),
         Kind.BASE: machine.base_table_entries,
         **dict.fromkeys(isa.REACH, 1 << isa.PORT_BITS + slot_bits(machine)),

@@ -18,6 +18,9 @@ BARRETT = 3 * PRODUCT
 SWAPS_PER_STAGE = 4
 """Levels of two-way multiplexers between registers in the transpose."""
 
+MERGE = 1
+"""The multiplexer in front of a transform of NTTU that a limb passes more than once."""
+
 
 def montgomery_reducer(shift: int, digit_bits: int) -> int:
     """A cycle for each digit of a division by 2^shift, and one for the correction."""
@@ -34,26 +37,39 @@ def _multiplier(machine: Machine) -> int:
 
 def twist_progressions(machine: Machine) -> int:
     """Interleaved geometric progressions of OF-Twist: the length of the generator's loop."""
-    return min(_multiplier(machine) + 1, machine.lanes)
+    return min(_multiplier(machine) + 1, machine.rows)
 
 
-def lane_transform(machine: Machine) -> int:
-    """An NTT across the lanes. The twiddles of its first stage are all 1."""
-    return machine.log_lanes * MODULAR_ADD + (machine.log_lanes - 1) * _multiplier(machine)
+def lane_transform(machine: Machine, stages: int) -> int:
+    """The first `stages` of an NTT across the lanes. The twiddles of the first of them are all 1."""
+    return stages * MODULAR_ADD + (stages - 1) * _multiplier(machine)
 
 
 def shuffle(lanes: int) -> int:
     return -(-(lanes.bit_length() - 1) // SWAPS_PER_STAGE)
 
 
-def transpose(lanes: int) -> int:
+def transpose(machine: Machine) -> int:
     """The first column can leave only once the last row has arrived."""
-    return shuffle(lanes) + lanes + RAM_READ + shuffle(lanes)
+    return 2 * shuffle(min(machine.lanes, machine.rows)) + machine.rows + RAM_READ
+
+
+def _ntt_round(machine: Machine) -> int:
+    """Any but the last: a transform, a twist and a transpose."""
+    return lane_transform(machine, machine.log_lanes) + _multiplier(machine) + transpose(machine)
 
 
 def nttu(machine: Machine) -> int:
     """From the first vector of a limb without gaps to the first vector of its transform."""
-    return TABLE_READ + 3 * _multiplier(machine) + 2 * lane_transform(machine) + transpose(machine.lanes)
+    rounds, passes = machine.ntt_rounds, machine.ntt_passes
+    merges = sum(count * MERGE for count in (passes, rounds - passes) if count > 1)
+    last = lane_transform(machine, machine.round_bits(rounds - 1))
+    return TABLE_READ + 2 * _multiplier(machine) + (rounds - 1) * _ntt_round(machine) + last + merges
+
+
+def nttu_period(machine: Machine) -> int:
+    """Cycles per limb: the next can enter the first transform just behind this one's last pass."""
+    return (machine.ntt_passes - 1) * (MERGE + _ntt_round(machine)) + machine.rows
 
 
 def bconvu(machine: Machine, inputs: int) -> int:

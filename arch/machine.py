@@ -1,13 +1,17 @@
 """The hardware's shape."""
 
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
+from typing import Any
 
 from ..base.errors import InputError
-from ..base.ranges import check_range
+from ..base.ranges import check_range, is_power_of_two
+from ..golden.ckks.params import MAX_LOG_DEGREE
 from ..golden.ckks.params import WORD_BYTES as WORD_BYTES
 
 COLUMNS = 4
 """Vectors of a limb that share one base-table broadcast in BConvU."""
+
+LEAST_LANES, MOST_LANES = 4, 256
 
 MADUS = 2
 """Multiply-add units in a cluster."""
@@ -18,12 +22,16 @@ LEAST_SCRATCHPAD_SLOTS = 12
 _WIDEST_BEAT_BYTES = 128  # AXI4's limit.
 
 
-@dataclass(frozen=True, kw_only=True)
+class ImpliedLogDegree(int):
+    """The `log_degree` of a machine that was given none. A copy with other `lanes` derives it anew."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Machine:
-    """One chip. It computes in rings of degree N = lanes², with any primes that fit the word.
+    """One chip. It computes in the ring of degree N = 2^log_degree, with any primes that fit the word.
 
     Attributes:
-        lanes: Words in a vector, and vectors in a limb.
+        lanes: Words in a vector.
         word_bits: Width of a residue in the datapath.
         clusters: Copies of the functional units.
         macs_per_lane: Length of BConvU's systolic array.
@@ -37,6 +45,7 @@ class Machine:
         of_twist: If false, every (I)NTT reads a limb of twisting factors. Not available as RTL.
         limb_wise: If true, data never takes the coefficient-wise distribution, and the NoC adds the
             clusters' partial sums instead. Not available as RTL.
+        log_degree: log2 of the ring degree N. By default N = lanes².
     """
 
     lanes: int
@@ -53,26 +62,42 @@ class Machine:
     hbm_latency: int = 100
     of_twist: bool = True
     limb_wise: bool = False
+    log_degree: int = ImpliedLogDegree()
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if type(value) is not field.type:
+            if type(value) is not field.type and not isinstance(value, ImpliedLogDegree):
                 kind = "true or false" if field.type is bool else "a whole number"
                 raise InputError(f"{field.name} must be {kind}, not {value!r}")
-        if self.lanes not in (4, 8, 16, 32, 64, 128, 256):
-            raise InputError(f"lanes must be a power of two from 4 to 256, not {self.lanes}")
+        if not (is_power_of_two(self.lanes) and LEAST_LANES <= self.lanes <= MOST_LANES):
+            raise InputError(
+                f"lanes must be a power of two from {LEAST_LANES} to {MOST_LANES}, not {self.lanes}"
+            )
+        if isinstance(self.log_degree, ImpliedLogDegree):
+            object.__setattr__(self, "log_degree", ImpliedLogDegree(2 * self.log_lanes))
+        least = (COLUMNS * self.lanes).bit_length() - 1
+        if not least <= self.log_degree <= MAX_LOG_DEGREE:
+            raise InputError(
+                f"log_degree must be from {least} to {MAX_LOG_DEGREE} at {self.lanes} lanes, not "
+                f"{self.log_degree}: BConv needs {COLUMNS} vectors of a limb"
+            )
         narrowest = self.log_degree + 2
         if not narrowest <= self.word_bits <= 64:
             raise InputError(
-                f"word_bits must be from {narrowest} to 64 at {self.lanes} lanes, not {self.word_bits}"
+                f"word_bits must be from {narrowest} to 64 at N = {self.degree}, not {self.word_bits}"
             )
         if self.clusters not in (1, 2, 4, 8):
             raise InputError(f"clusters must be 1, 2, 4 or 8, not {self.clusters}")
-        if self.clusters * COLUMNS > self.lanes:
+        if self.clusters * COLUMNS > self.rows:
             raise InputError(
-                f"clusters must be at most {self.lanes // COLUMNS} at {self.lanes} lanes, not "
-                f"{self.clusters}: each needs {COLUMNS} vectors of a limb for BConv"
+                f"clusters must be at most {self.rows // COLUMNS} at {self.lanes} lanes and "
+                f"N = {self.degree}, not {self.clusters}: BConv needs {COLUMNS} vectors of a limb in each"
+            )
+        if not self.of_twist and self.ntt_rounds > 2:
+            raise InputError(
+                "of_twist = false needs N of at most lanes², as an instruction reads one limb of twists; "
+                f"N = {self.degree} on {self.lanes} lanes has {self.ntt_rounds - 1} twists"
             )
         check_range("macs_per_lane", self.macs_per_lane, 1, 16)
         check_range("prime_slots", self.prime_slots, 2, 128)
@@ -91,6 +116,18 @@ class Machine:
         check_range("hbm_bytes_per_cycle", self.hbm_bytes_per_cycle, WORD_BYTES + 1, 1 << 16)
         check_range("hbm_latency", self.hbm_latency, 1, 1000)
 
+    def __repr__(self) -> str:
+        return f"Machine({', '.join(f'{name}={value}' for name, value in self.settings.items())})"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The fields as files hold them, with `log_degree` only where N is not lanes²."""
+        return {k: v for k, v in asdict(self).items() if k != "log_degree" or not self.is_square}
+
+    @property
+    def is_square(self) -> bool:
+        return self.rows == self.lanes
+
     @property
     def has_rtl(self) -> bool:
         return self.of_twist and not self.limb_wise
@@ -100,9 +137,31 @@ class Machine:
         return self.lanes.bit_length() - 1
 
     @property
-    def log_degree(self) -> int:
-        """log2 of the ring degree N."""
-        return 2 * self.log_lanes
+    def degree(self) -> int:
+        return 1 << self.log_degree
+
+    @property
+    def log_rows(self) -> int:
+        return self.log_degree - self.log_lanes
+
+    @property
+    def rows(self) -> int:
+        """Vectors in a limb."""
+        return 1 << self.log_rows
+
+    @property
+    def ntt_rounds(self) -> int:
+        """The transforms across the lanes that make up one NTT. There are at least two."""
+        return -(-self.log_degree // self.log_lanes)
+
+    @property
+    def ntt_passes(self) -> int:
+        """How often a limb passes the first of NTTU's two transforms. The second takes the other rounds."""
+        return -(-self.ntt_rounds // 2)
+
+    def round_bits(self, ntt_round: int) -> int:
+        """log2 of the length of a round's transform. Only the last can be shorter than the lanes."""
+        return min(self.log_lanes, self.log_degree - ntt_round * self.log_lanes)
 
     @property
     def digit_bits(self) -> int:
@@ -117,11 +176,11 @@ class Machine:
     @property
     def chunk_rows(self) -> int:
         """Vectors of a limb that one cluster holds for BConv."""
-        return self.lanes if self.limb_wise else self.lanes // self.clusters
+        return self.rows if self.limb_wise else self.rows // self.clusters
 
     @property
     def rf_noc_chunks(self) -> int:
-        return self.rf_noc_limbs * self.lanes // self.chunk_rows
+        return self.rf_noc_limbs * self.rows // self.chunk_rows
 
     def chunk_clusters(self, cluster: int) -> range:
         """The clusters that hold the chunks of a limb of `cluster`."""
@@ -129,7 +188,7 @@ class Machine:
 
     @property
     def limb_bytes(self) -> int:
-        return self.lanes * self.lanes * WORD_BYTES
+        return self.degree * WORD_BYTES
 
     @property
     def scratchpad_slots(self) -> int:

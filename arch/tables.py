@@ -4,8 +4,9 @@ A table is a list of (address, vector) rows for a unit's load port. "Montgomery 
 times 2^word_bits, modulo the prime.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
+from operator import sub
 
 from ..golden.ring.primes import smallest_root
 from . import latency
@@ -21,12 +22,17 @@ class NttuRow(IntEnum):
     WEIGHTS = 1
     TWIST_RATIOS = 2
     TWIST_STARTS = 3
-    """The first of one row per progression."""
+    """The first of one row per progression. Each further twist repeats the last two kinds of row."""
+
+
+def twist_rows(machine: Machine) -> int:
+    """The rows of one twist: its ratios and its starts."""
+    return 1 + latency.twist_progressions(machine)
 
 
 def nttu_row_bits(machine: Machine) -> int:
     """A load address is (2·slot + inverse) << nttu_row_bits | row."""
-    return (NttuRow.TWIST_STARTS + latency.twist_progressions(machine) - 1).bit_length()
+    return (NttuRow.TWIST_RATIOS + (machine.ntt_rounds - 1) * twist_rows(machine) - 1).bit_length()
 
 
 def bit_reverse(value: int, bits: int) -> int:
@@ -38,30 +44,36 @@ def montgomery_form(machine: Machine, value: int, prime: int) -> int:
 
 
 def nttu_table(machine: Machine, slot: int, prime: int, *, inverse: bool) -> list[Row]:
-    """With R lanes, n = n1 + R·n2 and k = k1 + R·k2, the kernel ψ^(n·(2k+1)) factors as
+    """With R lanes, write n = n1 + (N/R)·n2 and k = k1 + R·k2. The kernel ψ^(n·(2k+1)) factors as
 
-        ψ^(R·n2) · ω^(n2·k1) · ψ^(n1·(2·k1+1)) · ω^(n1·k2),    ω = ψ^(2R):
+        ψ^((N/R)·n2) · ω^(n2·k1) · ψ^(n1·(2·k1+1)) · (ψ^(2R))^(n1·k2),    ω = ψ^(2N/R):
 
-    a weight, a cyclic NTT, the twist and another cyclic NTT. The inverse meets the same factors,
-    inverted, in the opposite order. In both, a lane's twist is geometric in time.
+    a weight, a cyclic NTT across the lanes, a twist, and cyclic NTTs of N/R points. Those split again in the
+    same way, so the twist after round j > 0 is ψ^(2·R^j·l·m) on lane l, m being what is left of the index.
+    The inverse makes the same rounds with 1/ψ. Its weight ψ^−n falls apart by the digits of n, which go with
+    the twists but for the last. In both, a lane's twist is geometric in m.
     """
-    lanes, progressions = machine.lanes, latency.twist_progressions(machine)
-    psi = pow(smallest_root(prime, lanes * lanes), -1 if inverse else 1, prime)
+    lanes, progressions, last = machine.lanes, latency.twist_progressions(machine), machine.ntt_rounds - 1
+    psi = pow(smallest_root(prime, machine.degree), -1 if inverse else 1, prime)
 
-    def twist_exponent(time: int, lane: int) -> int:
-        return lane * (2 * time + 1) if inverse else time * (2 * lane + 1)
+    def twist_exponents(ntt_round: int, m: int) -> list[int]:
+        first = ntt_round == 0
+        return [lanes**ntt_round * (2 * m * lane + (lane if inverse else m * first)) for lane in range(lanes)]
 
-    def powers(exponents: Sequence[int], times: int = 1) -> list[int]:
+    def powers(exponents: Iterable[int], times: int = 1) -> list[int]:
         return [montgomery_form(machine, times * pow(psi, e, prime), prime) for e in exponents]
 
-    every_lane = range(lanes)
-    twiddles = [2 * lanes * bit_reverse(group, machine.log_lanes - 1) for group in range(lanes // 2)]
-    rows = [
-        powers(twiddles) + [0] * (lanes // 2),
-        powers([lanes * lane for lane in every_lane], pow(lanes, -2, prime) if inverse else 1),
-        powers([twist_exponent(progressions, lane) - twist_exponent(0, lane) for lane in every_lane]),
-        *(powers([twist_exponent(time, lane) for lane in every_lane]) for time in range(progressions)),
-    ]
+    twiddles = [2 * machine.rows * bit_reverse(group, machine.log_lanes - 1) for group in range(lanes // 2)]
+    rows = [powers(twiddles) + [0] * (lanes // 2)]
+    if inverse:
+        unused = machine.log_lanes - machine.round_bits(last)
+        weights = (lanes**last * (lane >> unused) for lane in range(lanes))
+        rows.append(powers(weights, pow(machine.degree, -1, prime)))
+    else:
+        rows.append(powers(machine.rows * lane for lane in range(lanes)))
+    for ntt_round in range(last):
+        *starts, following = (twist_exponents(ntt_round, m) for m in range(progressions + 1))
+        rows += [powers(map(sub, following, starts[0])), *map(powers, starts)]
     return list(enumerate(rows, (2 * slot + inverse) << nttu_row_bits(machine)))
 
 
@@ -122,11 +134,11 @@ def word_table_row_bits(entries: int, lanes: int) -> int:
 
 
 def twist_limb(machine: Machine, prime: int, *, inverse: bool) -> list[list[int]]:
-    """All N twisting factors as [vector][lane], which a machine without OF-Twist has to read."""
+    """All N factors of the one twist as [vector][lane], which a machine without OF-Twist has to read."""
     rows = [vector for _, vector in nttu_table(machine, 0, prime, inverse=inverse)]
     unit = pow(2, -machine.word_bits, prime)
     ratios = [ratio * unit % prime for ratio in rows[NttuRow.TWIST_RATIOS]]
     factors, lag = rows[NttuRow.TWIST_STARTS :], latency.twist_progressions(machine)
-    while len(factors) < machine.lanes:
+    while len(factors) < machine.rows:
         factors.append([factor * ratio % prime for factor, ratio in zip(factors[-lag], ratios, strict=True)])
     return factors

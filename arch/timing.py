@@ -10,7 +10,10 @@ _BURST_BYTES = 4096  # An AXI burst may not cross such a boundary.
 
 
 class Shape(NamedTuple):
-    """The unit and the operands are busy from cycle 0 to `busy`; the results from `writes` to `end`."""
+    """The unit and the operands are busy from cycle 0 to `busy`; the results from `writes` to `end`.
+
+    An NTTU that makes several passes stays busy for longer than its operand, for `Shapes.nttu_period`.
+    """
 
     busy: int
     writes: int
@@ -43,19 +46,20 @@ class Shapes:
         self._machine, self._write_back = machine, madu_write_back(machine)
         self.move = self._stream(0)
         self.nttu = self._stream(latency.nttu(machine))
+        self.nttu_period = latency.nttu_period(machine)
         self.autou = self._stream(latency.autou(machine))
         self.noc = self._stream(latency.noc(machine))
 
     def _stream(self, unit_latency: int) -> Shape:
         writes = latency.OPERAND_READ + unit_latency
-        return Shape(self._machine.lanes, writes, writes + self._machine.lanes)
+        return Shape(self._machine.rows, writes, writes + self._machine.rows)
 
     def table(self, rows: int) -> Shape:
         """The table's owner is blocked until `end`."""
         return Shape(rows, 0, rows + latency.OPERAND_READ)
 
     def madu(self, terms: int, spaced: bool) -> Shape:
-        busy = self._machine.lanes * (terms + spaced)
+        busy = self._machine.rows * (terms + spaced)
         return Shape(busy, self._write_back, self._write_back + busy)
 
     def bconvu(self, inputs: int, outputs: int) -> Shape:

@@ -58,6 +58,7 @@ def identity(machine: Machine) -> dict[str, int]:
     """The words of `Space.IDENTITY`, in order. The first two keep their places in every version.
 
     `release` changes with the instructions' encoding and the units' latencies, on which a binary depends.
+    Both change with N, so it also tells rings apart.
     """
     encoding = [
         (form.opcode, [(field.name, field.start, field.bits) for field in form.fields])
@@ -66,7 +67,7 @@ def identity(machine: Machine) -> dict[str, int]:
     return {
         "magic": MAGIC,
         "version": VERSION,
-        **{name: int(value) for name, value in asdict(machine).items()},
+        **{name: int(value) for name, value in asdict(machine).items() if name != "log_degree"},
         "release": zlib.crc32(repr((encoding, fingerprint(machine))).encode()),
     }
 

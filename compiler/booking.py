@@ -122,8 +122,9 @@ class Booking:
             return shapes.noc, [self._unit("noc", 0, 0, shapes.noc.busy)]
         if kind is isa.Move:
             return shapes.move, [self._unit("mover", cluster, 0, shapes.move.busy)]
-        name, shape = ("autou", shapes.autou) if kind is isa.Auto else ("nttu", shapes.nttu)
-        return shape, [self._unit(name, cluster, 0, shape.busy)]
+        if kind is isa.Auto:
+            return shapes.autou, [self._unit("autou", cluster, 0, shapes.autou.busy)]
+        return shapes.nttu, [self._unit("nttu", cluster, 0, shapes.nttu_period)]
 
     def place(self, node: Node, sources: Mapping[Value, Slot], destinations: Sequence[Pool]) -> None:
         """Issue `node`, with each of its outputs in a free slot of the matching destination."""
@@ -157,7 +158,7 @@ class Booking:
         free = (slot for pool in set(destinations) for slot in pool.free[: destinations.count(pool)])
         earliest = [slot.busy for slot in sources.values()] + [slot.writable(shape.writes) for slot in free]
         issue, picks = book(needs, max([self._floor, *earliest]))
-        self._floor = max(self._floor, issue - _BACKFILL_LIMBS * self._machine.lanes)
+        self._floor = max(self._floor, issue - _BACKFILL_LIMBS * self._machine.rows)
 
         targets = {
             v: pool.take(v, issue, shape.writes) for v, pool in zip(node.outputs, destinations, strict=True)

@@ -72,9 +72,9 @@ def set_up(machine: Machine, graph: Graph, nodes: list[Node]) -> Setup:
         rows: list[tuple[bool, Row]] = [(True, row) for row in base_rows]
         for slot, inverse in sorted(transforms[cluster]):
             rows += [(False, row) for row in nttu_table(machine, slot, primes[slot], inverse=inverse)]
-        for part, start in enumerate(range(0, len(rows), machine.lanes)):
-            packed = rows[start : start + machine.lanes]
-            limb = np.zeros((machine.lanes, machine.lanes), "<u8")
+        for part, start in enumerate(range(0, len(rows), machine.rows)):
+            packed = rows[start : start + machine.rows]
+            limb = np.zeros((machine.rows, machine.lanes), "<u8")
             limb[: len(packed)] = [vector for _, (_, vector) in packed]
             limbs.append(limb.tobytes())
             value = Value(

@@ -30,18 +30,18 @@ class Autou(Unit):
             "i_inverse_element": In(self.machine.log_degree + 1),
             "o_valid": Out(1),
             "o_data": Out(self.vector_bits),
-            "o_row": Out(self.machine.log_lanes),
+            "o_row": Out(self.machine.log_rows),
         }
 
     def build(self, m: Circuit, io: Ports) -> None:
-        # Index k = row + lanes·lane moves to h·k + (h−1)/2 mod N. With t that value for lane 0, the row
-        # becomes t mod lanes, and the lane becomes h·lane + t div lanes. As h is odd, bit s of the new
+        # Index k = row + rows·lane moves to h·k + (h−1)/2 mod N. With t that value for lane 0, the row
+        # becomes t mod rows, and the lane becomes h·lane + t div rows. As h is odd, bit s of the new
         # lane is the old bit s, flipped or not according to the old bits below s alone. So a swap stage
         # can settle each bit, from the top down.
-        word, bits = self.machine.word_bits, self.machine.log_lanes
-        row, h = m.counter(bits, io.i_valid, "row"), io.i_inverse_element
-        target = m.register(h * row + h[1:], "target", 2 * bits)
-        shifts = m.history(target[bits:], bits - 1, "shift")
+        word, bits, row_bits = self.machine.word_bits, self.machine.log_lanes, self.machine.log_rows
+        row, h = m.counter(row_bits, io.i_valid, "row"), io.i_inverse_element
+        target = m.register(h * row + h[1:], "target", self.machine.log_degree)
+        shifts = m.history(target[row_bits:], bits - 1, "shift")
         strides = m.history(h[:bits], bits, "stride")[1:]
         index_calculation = Delay(word, self.latency - bits)
         lanes = [
@@ -57,5 +57,5 @@ class Autou(Unit):
         m.d.comb += [
             io.o_valid.eq(m.delay(io.i_valid, self.latency, "valid", reset=True)),
             io.o_data.eq(Cat(lanes)),
-            io.o_row.eq(m.delay(target[:bits], self.latency - 1, "new_row")),
+            io.o_row.eq(m.delay(target[:row_bits], self.latency - 1, "new_row")),
         ]

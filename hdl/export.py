@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +48,7 @@ def generate(
     manifest = {
         "format": "arkfhe-manifest",
         "version": 1,
-        "machine": asdict(machine),
+        "machine": machine.settings,
         "files": sorted(verilog),
         "units": {name: _describe(top) for name, top in tops.items()},
     }

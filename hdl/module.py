@@ -41,9 +41,13 @@ class Module(ABC):
 
     @cached_property
     def name(self) -> str:
-        """The module's name: the class, then the initial and the value of each integer field."""
+        """The module's name: the class, then the initial and the value of each integer field.
+
+        A range counts as its start, unless that is 0.
+        """
         words = re.findall("[A-Z][a-z]*", type(self).__name__)
         values = ((field.name, getattr(self, field.name)) for field in fields(self))
+        values = ((name, (v.start or None) if isinstance(v, range) else v) for name, v in values)
         sizes = [f"{name[0]}{value:d}" for name, value in values if isinstance(value, int)]
         return "_".join(["ark", *words, *sizes]).lower()
 

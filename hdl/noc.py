@@ -15,7 +15,7 @@ from .unit import Unit
 class Noc(Unit):
     """Multiplexers between the same lane of every cluster: one vector a cycle in and out of each.
 
-    A transfer is `lanes` vectors from every cluster at once, and the fields hold for all of it. With
+    A transfer is `rows` vectors from every cluster at once, and the fields hold for all of it. With
     `i_broadcast`, every cluster receives the vectors of `i_source`. Otherwise it is an all-to-all in
     `clusters` phases of `chunk_rows` vectors: in phase p, clusters c and c XOR p trade. A cluster that
     sends or stores chunk c XOR p of its limb in that phase turns the limb-wise distribution into the
@@ -39,7 +39,7 @@ class Noc(Unit):
 
     def build(self, m: Circuit, io: Ports) -> None:
         word, clusters = self.machine.word_bits, range(self.machine.clusters)
-        row = m.counter(self.machine.log_lanes, io.i_valid, "row")
+        row = m.counter(self.machine.log_rows, io.i_valid, "row")
         phase = row[self.machine.chunk_rows.bit_length() - 1 :]
         sent = [
             [

@@ -116,10 +116,12 @@ class Emulator:
                 raise HazardError("the element is even")
             limb = Polynomial((0,), (from_rows(self._read(i.cluster, i.source), evaluated=True),))
             element = pow(i.inverse_element, -1, 2 * self._ring.degree)
-            return to_rows(self._ring.automorphism(limb, element).limbs[0], evaluated=True)
+            return to_rows(
+                self._ring.automorphism(limb, element).limbs[0], evaluated=True, lanes=self._machine.lanes
+            )
         if isinstance(i, isa.Ntt | isa.Intt | isa.Lift):
             return self._transform(i)
-        return self._element_wise(i).limbs[0].reshape(self._machine.lanes, -1)
+        return self._element_wise(i).limbs[0].reshape(-1, self._machine.lanes)
 
     def _transform(self, i: isa.Ntt | isa.Intt | isa.Lift) -> Limb:
         machine, ring, q, inverse = self._machine, self._ring, self._prime(i.prime), isinstance(i, isa.Intt)
@@ -139,7 +141,7 @@ class Emulator:
         result = ring.intt(limb, (scalar,)) if inverse else ring.ntt(limb)
         if not inverse and scalar != 1:
             result = ring.mul(result, (scalar,))
-        return to_rows(result.limbs[0], evaluated=not inverse)
+        return to_rows(result.limbs[0], evaluated=not inverse, lanes=machine.lanes)
 
     def _element_wise(self, i: isa.Madd | isa.Dot | isa.Reduce) -> Polynomial:
         ring, q = self._ring, self._prime(i.prime)

@@ -6,19 +6,19 @@ from ..frontend.session import Session
 from ..golden.checks.ops import random_message
 
 
-def hmult(he: Session) -> None:
-    """HMult and HRescale at the top level."""
+def hmult(he: Session, level: int | None = None) -> None:
+    """HMult and HRescale at `level`, which is by default the top one."""
     x, y = (random_message(he.scheme.max_slots, he.rng) for _ in range(2))
-    top = he.scheme.max_level
-    he.output(
-        "product", he.multiply(he.input("x", x, level=top), he.input("y", y, level=top)), expected=x * y
-    )
+    level = he.scheme.max_level if level is None else level
+    product = he.multiply(he.input("x", x, level=level), he.input("y", y, level=level))
+    he.output("product", product, expected=x * y)
 
 
-def hrot(he: Session) -> None:
-    """HRot by one slot at the top level."""
+def hrot(he: Session, level: int | None = None) -> None:
+    """HRot by one slot at `level`, which is by default the top one."""
     x = random_message(he.scheme.max_slots, he.rng)
-    he.output("rotated", he.rotate(he.input("x", x, level=he.scheme.max_level), 1), expected=np.roll(x, -1))
+    level = he.scheme.max_level if level is None else level
+    he.output("rotated", he.rotate(he.input("x", x, level=level), 1), expected=np.roll(x, -1))
 
 
 def bootstrap(he: Session) -> None:

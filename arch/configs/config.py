@@ -11,8 +11,8 @@ from ...base.settings import boolean, integer, integers, named
 from ...golden.ckks.params import MAX_LIMBS, MAX_LOG_DEGREE, BootstrapPlan, Scheme
 from ...golden.ring.primes import find_primes
 from ..fpga import on_block_ram
-from ..machine import WORD_BYTES, Machine
-from .sizing import fitted
+from ..machine import COLUMNS, WORD_BYTES, ImpliedLogDegree, Machine
+from .sizing import fitted, lanes_for
 
 
 def _field_types(cls: type) -> dict[str, Any]:
@@ -40,11 +40,10 @@ class Config:
     machine: Machine
 
     def __post_init__(self) -> None:
-        _check_square(self.scheme.log_degree)
-        if self.scheme.degree != self.machine.lanes**2:
+        if self.scheme.log_degree != self.machine.log_degree:
             raise InputError(
-                f"N must be lanes², but N = {self.scheme.degree} and lanes = {self.machine.lanes}; "
-                f"set lanes = {math.isqrt(self.scheme.degree)} or log_degree = {self.machine.log_degree}"
+                f"the scheme has N = {self.scheme.degree} and the machine N = {self.machine.degree}; "
+                f"give the machine log_degree = {self.scheme.log_degree}"
             )
         widest = max(self.scheme.q + self.scheme.p)
         if widest.bit_length() > self.machine.word_bits:
@@ -61,14 +60,13 @@ def with_block_ram(config: Config) -> Config:
 def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> Config:
     """`base` with the settings of a file's tables, such as `{"machine": {"clusters": 8}}`.
 
-    What depends on a changed setting follows it unless it is set too: N and the lanes follow each other,
-    the primes follow N, and the number of special primes follows the size of a digit. The
-    machine's tables and RF (NoC) grow to what the scheme needs.
+    What depends on a changed setting follows it unless it is set too: the primes follow N, and the number
+    of special primes follows the size of a digit. N and the lanes follow each other where `base` has
+    N = lanes². The machine's tables and RF (NoC) grow to what the scheme needs.
     """
     tables = named(tables, TABLES, "the settings")
     scheme, plan, machine = (_typed(tables.get(table, {}), table) for table in TABLES)
-    log_degree = _log_degree(scheme, machine, base)
-    machine.setdefault("lanes", 1 << log_degree // 2)
+    log_degree, machine["lanes"] = _ring(scheme, machine, base)
     in_bytes = machine.pop("scratchpad_bytes", None)
     if in_bytes is not None:
         if "scratchpad_limbs" in machine:
@@ -93,37 +91,38 @@ def check_placement(table: object, name: str) -> None:
     """Refuse a key that belongs in another table, and say in which."""
     for key in table if isinstance(table, Mapping) else ():
         for home, types in TABLES.items():
-            if home != name and key.lower() in types:
+            if key.lower() in types and key.lower() not in TABLES.get(name, ()):
                 raise InputError(f"{key} belongs under [{home}]")
 
 
 def _typed(table: object, name: str) -> dict[str, Any]:
     check_placement(table, name)
     types = TABLES[name]
-    return {key: _READERS[types[key]](value, key) for key, value in named(table, types, f"[{name}]").items()}
+    given = named(table, types, f"[{name}]").items()
+    return {k: _READERS[types[k]](value, k) for k, value in given if not isinstance(value, ImpliedLogDegree)}
 
 
-def _check_square(log_degree: int) -> None:
-    if log_degree % 2:
-        raise InputError(f"log_degree must be even, because N = lanes², not {log_degree}")
-
-
-def _log_degree(scheme: dict[str, Any], machine: dict[str, Any], base: Config | None) -> int:
+def _ring(scheme: dict[str, Any], machine: dict[str, Any], base: Config | None) -> tuple[int, int]:
+    """log2 N and the lanes. One that is not given follows the other, unless `base` has N ≠ lanes²."""
+    named_degrees = [table["log_degree"] for table in (scheme, machine) if "log_degree" in table]
     if "degree" in scheme:
         degree = scheme["degree"]
         if not is_power_of_two(degree) or degree > 1 << MAX_LOG_DEGREE:
-            raise InputError(f"degree must be a power of two up to 2^16, not {degree}")
-        if scheme.setdefault("log_degree", degree.bit_length() - 1) != degree.bit_length() - 1:
-            raise InputError("degree and log_degree disagree; give only one")
-    if "log_degree" in scheme:
-        check_range("log_degree", scheme["log_degree"], 4, 16)
-        _check_square(scheme["log_degree"])
-        return scheme["log_degree"]
+            raise InputError(f"degree must be a power of two up to 2^{MAX_LOG_DEGREE}, not {degree}")
+        named_degrees.append(degree.bit_length() - 1)
+    if len(set(named_degrees)) > 1:
+        raise InputError("the values of degree and log_degree disagree; give only one")
+    apart = base.machine if base and not base.machine.is_square else None
+    if named_degrees:
+        log_degree = named_degrees[0]
+        check_range("log_degree", log_degree, 4, MAX_LOG_DEGREE)
+        lanes = min(apart.lanes, (1 << log_degree) // COLUMNS) if apart else lanes_for(log_degree)
+        return log_degree, machine.get("lanes", lanes)
     if "lanes" in machine:
-        return Machine(lanes=machine["lanes"], clusters=1).log_degree
+        return int((apart or Machine(lanes=machine["lanes"], clusters=1)).log_degree), machine["lanes"]
     if base is None:
         raise InputError("log_degree is missing from [scheme]; give it, or extend a preset")
-    return base.scheme.log_degree
+    return base.scheme.log_degree, base.machine.lanes
 
 
 def _widths(primes: tuple[int, ...]) -> list[int]:

@@ -44,7 +44,7 @@ def config_text(config: Config) -> str:
         "": {"version": FORMAT_VERSION, "name": config.name},
         "\n[scheme]\n": {key: getattr(scheme, key) for key in keys},
         "\n[bootstrap]\n": asdict(scheme.bootstrap) if scheme.bootstrap else {"enabled": False},
-        "\n[machine]\n": asdict(config.machine),
+        "\n[machine]\n": config.machine.settings,
     }
     # JSON and TOML spell numbers, truth values, strings and lists alike.
     return CONFIG_MAGIC + "".join(

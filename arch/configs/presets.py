@@ -33,6 +33,26 @@ def _small() -> tuple[Scheme, Machine]:
     )
 
 
+def _secure() -> tuple[Scheme, Machine]:
+    """The smallest ring whose 128-bit bound, 218 bits, has room for three multiplications."""
+    scheme = Scheme.from_bits(log_degree=13, q_bits=[50, 39, 39, 39], p_bits=[51], dnum=4, log_scale=39)
+    machine = Machine(
+        lanes=16,
+        log_degree=13,
+        word_bits=51,
+        clusters=2,
+        macs_per_lane=4,
+        prime_slots=8,
+        base_table_entries=256,
+        scratchpad_limbs=64,
+        rf_eval_limbs=8,
+        rf_coeff_limbs=4,
+        rf_noc_limbs=6,
+        hbm_bytes_per_cycle=136,
+    )
+    return scheme, machine
+
+
 def _tiny() -> tuple[Scheme, Machine]:
     scheme = Scheme.from_bits(
         log_degree=6, q_bits=[40, 32, 32, 32, 32], p_bits=[40, 40], dnum=3, log_scale=32
@@ -58,12 +78,15 @@ def _fpga() -> tuple[Scheme, Machine]:
     return scheme, on_block_ram(machine)
 
 
-_PRESETS = {"ark": _ark, "small": _small, "tiny": _tiny, "fpga": _fpga}
+_PRESETS = {"ark": _ark, "small": _small, "secure": _secure, "tiny": _tiny, "fpga": _fpga}
 NAMES = tuple(_PRESETS)
 
 
 @cache
 def preset(name: str) -> Config:
-    """`ark`, the paper's chip; `small`, the same at N = 2^8; `tiny`; or `fpga`. Only `ark` is secure."""
+    """`ark`, the paper's chip; `small`, the same at N = 2^8; `secure`, at N = 2^13; `tiny`; or `fpga`.
+
+    Only `ark` and `secure` have secure parameters.
+    """
     name = choose(name, NAMES, "preset")
     return Config(name, *_PRESETS[name]())

@@ -1,18 +1,22 @@
 """Fitting a machine to a scheme."""
 
-import math
 from typing import Any
 
 from ...base.errors import InputError
 from ...golden.ckks.params import Scheme
-from ..machine import COLUMNS, LEAST_SCRATCHPAD_SLOTS, Machine
+from ..machine import COLUMNS, LEAST_LANES, LEAST_SCRATCHPAD_SLOTS, MOST_LANES, Machine
 
 _MOST_TABLE_ENTRIES = 1 << 14
 
 
 def fitted(scheme: Scheme, inherited: dict[str, Any], given: dict[str, Any]) -> Machine:
-    """A machine with the `given` settings. Other sizes are inherited, and grow if the scheme needs more."""
-    settings = {**inherited, **given}
+    """A machine for the scheme's ring, with the `given` settings.
+
+    Other sizes are inherited, and grow if the scheme needs more.
+    """
+    settings = {**inherited, **given, "log_degree": scheme.log_degree}
+    if scheme.degree == settings["lanes"] ** 2:
+        del settings["log_degree"]
 
     def setting(name: str) -> int:
         return settings.get(name, getattr(Machine, name))
@@ -22,7 +26,8 @@ def fitted(scheme: Scheme, inherited: dict[str, Any], given: dict[str, Any]) -> 
             settings[name] = max(setting(name), least)
 
     if "clusters" not in given:
-        settings["clusters"] = max(1, min(setting("clusters"), settings["lanes"] // COLUMNS))
+        rows = scheme.degree // max(1, settings["lanes"])
+        settings["clusters"] = max(1, min(setting("clusters"), rows // COLUMNS))
     primes, macs = len(scheme.q + scheme.p), max(1, setting("macs_per_lane"))
     inputs = max(scheme.alpha, len(scheme.p) + 1)
     grow("scratchpad_limbs", LEAST_SCRATCHPAD_SLOTS * min(setting("clusters"), 8))
@@ -36,9 +41,13 @@ def fitted(scheme: Scheme, inherited: dict[str, Any], given: dict[str, Any]) -> 
     return Machine(**settings)
 
 
+def lanes_for(log_degree: int) -> int:
+    """The fewest lanes on which an NTT takes one pass, or else the most that a machine can have."""
+    return min(1 << -(-log_degree // 2), MOST_LANES)
+
+
 def machine_for(scheme: Scheme) -> Machine:
     """The paper's machine, cut down to the ring of a scheme that comes without one."""
-    lanes = math.isqrt(scheme.degree)
-    if lanes * lanes != scheme.degree or not 4 <= lanes <= 256:
-        raise InputError(f"the hardware needs N = lanes², from 16 to 65536, not N = {scheme.degree}")
-    return fitted(scheme, {"scratchpad_limbs": 128}, {"lanes": lanes})
+    if scheme.degree < COLUMNS * LEAST_LANES:
+        raise InputError(f"the hardware needs N of at least {COLUMNS * LEAST_LANES}, not N = {scheme.degree}")
+    return fitted(scheme, {"scratchpad_limbs": 128}, {"lanes": lanes_for(scheme.log_degree)})

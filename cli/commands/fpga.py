@@ -1,7 +1,6 @@
 """`arkfhe fpga`."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
 from pathlib import Path
 
 from ...arch.configs.config import Config
@@ -34,7 +33,7 @@ def run(args: Namespace, config: Config) -> Report:
         "fmax_mhz": build.fmax_mhz,
         "timing_met": build.timing_met,
         "resources": {name: usage._asdict() for name, usage in build.resources.items()},
-        "machine": asdict(build.config.machine),
+        "machine": build.config.machine.settings,
         "log": str(build.log),
     }
     rows = [

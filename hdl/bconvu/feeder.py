@@ -69,7 +69,7 @@ class Feeder(Module):
                     m.d.sync += [full[half].eq(1), bursts[half].eq(Cat(io.i_base, term, last, io.i_outputs))]
 
         sent = m.counter(_COLUMN_BITS + 1, io.o_valid, "sent")
-        turn, inside_strip = Signal(_COLUMN_BITS), Signal(name="inside_block")
+        turn, inside_strip = Signal(_COLUMN_BITS), Signal()
         draining = Signal(range(COLUMNS * self.machine.macs_per_lane))
         burst = io.o_burst
         blocked = burst.last & draining.any()

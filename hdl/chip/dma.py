@@ -87,7 +87,7 @@ class Dma(Module):
     @property
     def _burst_bits(self) -> int:
         """log2 of the bursts in a limb."""
-        return self.machine.log_lanes + self._beat_bits - (burst_beats(self.machine).bit_length() - 1)
+        return self.machine.log_rows + self._beat_bits - (burst_beats(self.machine).bit_length() - 1)
 
     def build(self, m: Circuit, io: Ports) -> None:
         buses = [axi.bus(io, f"memory{channel}") for channel in range(self.machine.channels)]
@@ -135,7 +135,7 @@ class Dma(Module):
         """Returns whether this cycle has a limb's last beat."""
         word, beat_bits = self.machine.word_bits, self._beat_bits
         beat = _join(m, "read_beat", [(bus.rvalid, bus.rready) for bus in buses])
-        count = m.counter(beat_bits + self.machine.log_lanes, beat, "beats_read")
+        count = m.counter(beat_bits + self.machine.log_rows, beat, "beats_read")
         parts = []
         for channel, bus in enumerate(buses):
             data = Cat(value[:word] for value in words(bus.rdata, WORD_BITS))
@@ -157,7 +157,7 @@ class Dma(Module):
         machine, beat_bits = self.machine, self._beat_bits
         active, promised, pop = Signal(), Signal(range(_STORE_QUEUE + 1)), Signal()
         reading = m.wire(active & (promised != _STORE_QUEUE), "reading")
-        row = m.counter(machine.log_lanes, reading, "row")
+        row = m.counter(machine.log_rows, reading, "row")
         m.d.sync += [
             active.eq(begin | (active & ~(reading & row.all()))),
             promised.eq(promised + reading - pop),

@@ -31,7 +31,7 @@ def ports_of(kind: isa.Kind) -> tuple[int, ...]:
 
 def request_layout(machine: Machine) -> StructLayout:
     """An operand, as in an instruction, and one of its vectors. Port 0 asks for nothing."""
-    return StructLayout({"port": isa.PORT_BITS, "slot": slot_bits(machine), "row": machine.log_lanes})
+    return StructLayout({"port": isa.PORT_BITS, "slot": slot_bits(machine), "row": machine.log_rows})
 
 
 class _Client(NamedTuple):
@@ -88,7 +88,7 @@ class Memories:
     def connect(self) -> None:
         m, machine, read_data = self._m, self._machine, {}
         for memory, slots in slot_counts(machine).items():
-            rows, ports = machine.chunk_rows if memory == Memory.NOC else machine.lanes, PORTS[memory]
+            rows, ports = machine.chunk_rows if memory == Memory.NOC else machine.rows, PORTS[memory]
             inputs = {}
             for user, port in enumerate(ports):
                 inputs[f"access{user}"], inputs[f"write_data{user}"] = self._port(

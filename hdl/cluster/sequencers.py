@@ -69,7 +69,7 @@ class Sequencer(Module):
         return m.wire(io.command.valid & decoded.is_(*kinds) & mine, "start"), decoded
 
     def _limb(self, m: Circuit, start: Any, step: Any = 1) -> tuple[Signal, Signal]:
-        return _walk(m, start, 0, self.machine.lanes - 1, self.machine.log_lanes, step)
+        return _walk(m, start, 0, self.machine.rows - 1, self.machine.log_rows, step)
 
     def _request(self, m: Circuit, port: Any, valid: Any, operand: Any, row: Any) -> None:
         m.d.comb += [
@@ -113,15 +113,23 @@ class NttuSequencer(Sequencer):
         }
         self._drive(m, io, i_valid=active, **{n: _hold(m, start, f"{n}_held", v) for n, v in fields.items()})
         self._request(m, io.read, active, _hold(m, start, "source", i.source), row)
-        wait = latency.OPERAND_READ + latency.nttu(self.machine)
-        target = m.delay(_hold(m, start, "next_target", i.target), wait, "target")
-        self._request(m, io.write, io.o_valid, target, m.counter(len(row), io.o_valid, "written_row"))
+        wait, written = latency.OPERAND_READ + latency.nttu(self.machine), Signal()
+        if self.machine.ntt_passes == 1:
+            target = m.delay(_hold(m, start, "next_target", i.target), wait, "target")
+            row = m.counter(len(row), io.o_valid, "written_row")
+        else:
+            # The wait is several limbs long, and only a few limbs are in flight.
+            depth = 2 << (wait // latency.nttu_period(self.machine) + 1).bit_length()
+            target = m.place(Fifo(len(i.target), depth), "targets", push=start, i=i.target, pop=written).o
+            row = m.counter(len(row), io.o_valid, "written_row")
+            m.d.comb += written.eq(io.o_valid & row.all())
+        self._request(m, io.write, io.o_valid, target, row)
 
 
 @dataclass(frozen=True)
 class AutouSequencer(Sequencer):
     def ports(self) -> dict[str, Member]:
-        results = {"o_valid": In(1), "o_row": In(self.machine.log_lanes)}
+        results = {"o_valid": In(1), "o_row": In(self.machine.log_rows)}
         return self._ports(Autou(self.machine), "read", "write") | results
 
     def build(self, m: Circuit, io: Ports) -> None:
@@ -146,8 +154,8 @@ class MoveSequencer(Sequencer):
     def build(self, m: Circuit, io: Ports) -> None:
         start, decoded = self._start(m, io, isa.Move, isa.Table)
         move, table, is_move = decoded.as_(isa.Move), decoded.as_(isa.Table), decoded.is_(isa.Move)
-        last = _hold(m, start, "last", Mux(is_move, self.machine.lanes - 1, table.last))
-        active, row = _walk(m, start, Mux(is_move, 0, table.first), last, self.machine.log_lanes)
+        last = _hold(m, start, "last", Mux(is_move, self.machine.rows - 1, table.last))
+        active, row = _walk(m, start, Mux(is_move, 0, table.first), last, self.machine.log_rows)
         moving, bconvu = _hold(m, start, "moving", is_move), _hold(m, start, "bconvu", table.bconvu)
         address = Signal.like(table.address, name="next_address", reset_less=True)
         m.d.sync += address.eq(Mux(start, table.address, address + active))
@@ -225,8 +233,8 @@ class BconvuSequencer(Sequencer):
         column_bits = COLUMNS.bit_length() - 1
         column = m.counter(column_bits, step, f"{name}_column")
         limb = Signal(len(limbs), name=f"{name}_limb")
-        strip = Signal(range(max(2, self.machine.chunk_rows // COLUMNS)), name=f"{name}_block")
-        strip_over = m.wire(step & column.all() & (limb + 1 == limbs), f"{name}_block_over")
+        strip = Signal(range(max(2, self.machine.chunk_rows // COLUMNS)), name=f"{name}_strip")
+        strip_over = m.wire(step & column.all() & (limb + 1 == limbs), f"{name}_strip_over")
         over = m.wire(strip_over & (strip == self.machine.chunk_rows // COLUMNS - 1), f"{name}_over")
         m.d.sync += [
             limb.eq(Mux(strip_over, 0, limb + (step & column.all()))),

@@ -99,7 +99,7 @@ class Cluster(Unit):
             m.d.comb += done.eq(result.o_valid)
             memories.write(name, control.write, writes, result.o_data)
 
-        done, row = Signal(name="autou_done"), Signal(machine.log_lanes, name="autou_row")
+        done, row = Signal(name="autou_done"), Signal(machine.log_rows, name="autou_row")
         control = sequencer(sequencers.AutouSequencer(machine), "autou", o_valid=done, o_row=row)
         result = unit(
             Autou(machine), "autou", control, i_data=memories.read("autou_input", control.read, evaluation)

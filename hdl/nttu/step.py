@@ -4,9 +4,11 @@ Consecutive limbs have different primes, so a limb's description travels down th
 vectors. It runs `LEAD` cycles ahead of them, which gives each step the time to read its constants.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from amaranth.hdl import Mux
 from amaranth.lib.data import StructLayout
 from amaranth.lib.wiring import In, Member, Out
 
@@ -21,9 +23,19 @@ LEAD = latency.TABLE_READ
 
 
 def limb_layout(machine: Machine) -> StructLayout:
-    """`table` is 2·slot + inverse."""
-    word = machine.word_bits
-    return StructLayout({"table": range(2 * machine.prime_slots), "modulus": word, "scalar": word})
+    """`table` is 2·slot + inverse. `round` counts the transposes that the limb has been through."""
+    word, rounds = machine.word_bits, machine.ntt_rounds if machine.ntt_passes > 1 else 1
+    return StructLayout(
+        {"table": range(2 * machine.prime_slots), "modulus": word, "scalar": word, "round": range(rounds)}
+    )
+
+
+def by_round(limb: Any, rounds: range, choice: Callable[[int], Any]) -> Any:
+    """`choice` of the limb's round, which is one of `rounds`."""
+    chosen = choice(rounds[-1])
+    for ntt_round in rounds[:-1]:
+        chosen = Mux(limb.round == ntt_round, choice(ntt_round), chosen)
+    return chosen
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from amaranth.hdl import Cat
+from amaranth.hdl import Cat, Value
 from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
@@ -35,20 +35,36 @@ class Butterfly(Module):
         ]
 
 
+def _in_order(lanes: list[Value], stages: int) -> Value:
+    """After `stages` stages, as many top bits of a lane's number are reversed."""
+    run = len(lanes) >> stages
+    return Cat(lanes[bit_reverse(lane // run, stages) * run + lane % run] for lane in range(len(lanes)))
+
+
 @dataclass(frozen=True)
 class LaneTransform(Step):
     """o[k] = Σ_n i[n]·ω^(n·k), with both vectors in natural order.
 
     Cooley–Tukey: stage s has 2^s groups of lanes, and group g multiplies its upper half by twiddle g.
     Twiddle 0 is 1, so the first group of every stage has no multipliers.
+
+    The first s stages alone are transforms of 2^s points over the top s bits of the lane's number, side by
+    side. With `stages`, only so many are built. With `tap`, `short` is the result of so many.
     """
+
+    stages: int | None = None
+    tap: int | None = None
 
     @property
     def latency(self) -> int:
-        return latency.lane_transform(self.machine)
+        return latency.lane_transform(self.machine, self.stages or self.machine.log_lanes)
+
+    def ports(self) -> dict[str, Member]:
+        ports = super().ports()
+        return ports | {"short": ports["o"]} if self.tap else ports
 
     def build(self, m: Circuit, io: Ports) -> None:
-        word, stages = self.machine.word_bits, self.machine.log_lanes
+        word, stages = self.machine.word_bits, self.stages or self.machine.log_lanes
         valid = m.history(io.valid, self.latency, "valid", reset=True)
         table = m.history(io.limb.table, self.latency, "table")
         modulus = m.delay(io.limb.modulus, LEAD, "modulus")
@@ -81,4 +97,6 @@ class LaneTransform(Step):
                     )
                     lanes[low], lanes[low + half] = pair.x, pair.y
             modulus, age = q[-word:], age + wait + latency.MODULAR_ADD
-        m.d.comb += io.o.eq(Cat(lanes[bit_reverse(lane, stages)] for lane in range(len(lanes))))
+            if stage + 1 == self.tap:
+                m.d.comb += io.short.eq(_in_order(lanes, stage + 1))
+        m.d.comb += io.o.eq(_in_order(lanes, stages))

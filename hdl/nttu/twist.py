@@ -1,18 +1,19 @@
 """OF-Twist: twisting factors generated on the fly from starting values and common ratios."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from amaranth.hdl import Cat, Mux, Signal
 from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
-from ...arch.tables import NttuRow
+from ...arch.tables import NttuRow, twist_rows
 from ..arith.montgomery import montgomery_reduce
 from ..arith.product import product
-from ..module import Circuit, Module, Ports, words
+from ..module import Circuit, Module, Ports, any_of, words
 from ..ram import Ram
 from ..unit import modulus_history
-from .step import LEAD, Step
+from .step import LEAD, Step, by_round
 
 
 @dataclass(frozen=True)
@@ -46,31 +47,51 @@ class TwistGenerator(Module):
 
 @dataclass(frozen=True)
 class Twist(Step):
-    """Multiplies vector t of a limb by term t of each lane's geometric progression."""
+    """The twists that follow the transforms of `rounds`.
+
+    After round j, vector t of a limb is multiplied by term t div lanes^j of each lane's geometric
+    progression. So the generators step once in lanes^j vectors.
+    """
+
+    rounds: range
+
+    def _loading(self, io: Ports, first_row: int, rows: int) -> tuple[Any, Any]:
+        """Whether the row being loaded is one of each twist's `rows` from `first_row`, and its address."""
+        hits, addresses = [], []
+        for index, ntt_round in enumerate(self.rounds):
+            first = first_row + ntt_round * twist_rows(self.machine)
+            hits.append((io.load_row >= first) & (io.load_row - first < rows))
+            addresses.append(Mux(hits[-1], index * rows + io.load_row - first, 0))
+        return io.load & any_of(hits), io.load_table * (len(self.rounds) * rows) + any_of(addresses)
 
     def build(self, m: Circuit, io: Ports) -> None:
-        machine, word = self.machine, self.machine.word_bits
-        progressions = latency.twist_progressions(machine)
-        time = m.counter(machine.log_lanes, io.valid, "time")
-        starting = m.wire(time < progressions, "starting")
-        ratios = self.table_row(
-            m, io, "ratios", NttuRow.TWIST_RATIOS, slice(None), io.valid & (time == 0), io.limb.table
+        machine, word, rounds = self.machine, self.machine.word_bits, self.rounds
+        progressions, bits = latency.twist_progressions(machine), machine.log_lanes
+        time = m.counter(machine.log_rows, io.valid, "time")
+        term = m.wire(by_round(io.limb, rounds, lambda j: time[j * bits :]), "term")
+        between_steps = by_round(io.limb, rounds, lambda j: time & (1 << j * bits) - 1)
+        stepping = m.wire(io.valid & (between_steps == 0), "stepping")
+        starting = m.wire(term < progressions, "starting")
+        twist = m.wire(io.limb.table * len(rounds) + by_round(io.limb, rounds, rounds.index), "twist")
+
+        def table(name: str, first_row: int, rows: int, read: Any, address: Any) -> Any:
+            ram = Ram(len(io.i), 2 * machine.prime_slots * len(rounds) * rows)
+            write, write_address = self._loading(io, first_row, rows)
+            return m.place(
+                ram,
+                name,
+                write=write,
+                write_address=write_address[: ram.address_bits],
+                write_data=io.load_data,
+                read=read,
+                read_address=address[: ram.address_bits],
+            ).read_data
+
+        ratios = table("ratios", NttuRow.TWIST_RATIOS, 1, io.valid & (time == 0), twist)
+        starts = table(
+            "starts", NttuRow.TWIST_STARTS, progressions, stepping & starting, twist * progressions + term
         )
-        ram = Ram(len(io.i), 2 * machine.prime_slots * progressions)
-        starts = m.place(
-            ram,
-            "starts",
-            write=io.load
-            & (io.load_row >= NttuRow.TWIST_STARTS)
-            & (io.load_row < NttuRow.TWIST_STARTS + progressions),
-            write_address=(io.load_table * progressions + io.load_row - NttuRow.TWIST_STARTS)[
-                : ram.address_bits
-            ],
-            write_data=io.load_data,
-            read=io.valid & starting,
-            read_address=(io.limb.table * progressions + time)[: ram.address_bits],
-        ).read_data
-        step, restart = m.register(io.valid, "step", reset=True), m.register(starting, "restart")
+        step, restart = m.register(stepping, "step", reset=True), m.register(starting, "restart")
         modulus = m.history(io.limb.modulus, LEAD, "modulus")
         q = modulus_history(m, modulus[LEAD], self.latency)
         generator, products = TwistGenerator(word, machine.digit_bits), []

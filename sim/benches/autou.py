@@ -18,12 +18,15 @@ def _case(material: Material, name: str, jobs: Sequence[tuple[Limb, int]]) -> Ca
     degree, lanes = material.scheme.degree, material.machine.lanes
     # Where a vector goes is found by following a limb whose words are their own vector's number.
     origins = np.empty(degree, np.uint64)
-    origins[to_rows(np.arange(degree, dtype=np.uint64), evaluated=True)] = np.arange(lanes)[:, None]
+    origins[to_rows(np.arange(degree, dtype=np.uint64), evaluated=True, lanes=lanes)] = np.arange(
+        degree // lanes
+    )[:, None]
     inputs, outputs = [], []
     for limb, element in jobs:
         inverse = pow(element, -1, 2 * degree)
         result = material.stream(reference.automorphism(limb, element), evaluated=True)
-        rows = np.argsort(to_rows(reference.automorphism(origins, element), evaluated=True)[:, 0]).tolist()
+        moved = to_rows(reference.automorphism(origins, element), evaluated=True, lanes=lanes)
+        rows = np.argsort(moved[:, 0]).tolist()
         inputs += [{"i_data": v, "i_inverse_element": inverse} for v in material.stream(limb, evaluated=True)]
         outputs += [{"o_data": result[row], "o_row": row} for row in rows]
     return Case(name, inputs, outputs, latency.autou(material.machine), len(outputs))

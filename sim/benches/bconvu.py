@@ -56,7 +56,7 @@ def _convert(material: Material, a: Polynomial, target: Moduli, known: Sequence[
     factors, table = base_conversion(a.moduli, target, centred=not len(known))
     scaled = material.ring.intt(a, factors)
     results = list(map(reference.intt, known, target)) or material.ring.bconv(scaled, table).limbs
-    return _Conversion(scaled.limbs, table.rows, target, results, material.machine.lanes)
+    return _Conversion(scaled.limbs, table.rows, target, results, material.machine.rows)
 
 
 def _edges(material: Material, inputs: int, outputs: int) -> _Conversion:
@@ -64,7 +64,7 @@ def _edges(material: Material, inputs: int, outputs: int) -> _Conversion:
     wide, narrow = material.extreme_primes
     limbs = [material.edge_limb(wide) for _ in range(inputs)]
     for limb in limbs:
-        limb[: 2 * material.machine.lanes] = (1 << material.machine.word_bits) - 1
+        limb[: 2 * material.machine.rows] = (1 << material.machine.word_bits) - 1
     primes = [(wide, narrow)[k % 2] for k in range(outputs)]
     shift = material.machine.word_bits + material.machine.guard_bits
     factors = [
@@ -74,7 +74,7 @@ def _edges(material: Material, inputs: int, outputs: int) -> _Conversion:
         reference.combine([limb % np.uint64(q) for limb in limbs], row, q)
         for row, q in zip(factors, primes, strict=True)
     ]
-    return _Conversion(limbs, factors, primes, results, min(2 * COLUMNS, material.machine.lanes))
+    return _Conversion(limbs, factors, primes, results, min(2 * COLUMNS, material.machine.rows))
 
 
 def cases(material: Material) -> Iterator[Case]:

@@ -43,13 +43,13 @@ class Loaded:
         machine, counts = self.binary.machine, Counter(instructions=len(self.binary.instructions))
         for _, i in self.binary.instructions:
             counts["transfers"] += isinstance(i, isa.Load | isa.Store)
-            counts["nttu_vectors"] += machine.lanes * isinstance(i, isa.Ntt | isa.Intt | isa.Lift)
-            counts["autou_vectors"] += machine.lanes * isinstance(i, isa.Auto)
-            counts["noc_cycles"] += machine.lanes * isinstance(i, isa.Scatter | isa.Gather | isa.Broadcast)
-            counts["madu_vectors"] += machine.lanes * (
+            counts["nttu_vectors"] += machine.rows * isinstance(i, isa.Ntt | isa.Intt | isa.Lift)
+            counts["autou_vectors"] += machine.rows * isinstance(i, isa.Auto)
+            counts["noc_cycles"] += machine.rows * isinstance(i, isa.Scatter | isa.Gather | isa.Broadcast)
+            counts["madu_vectors"] += machine.rows * (
                 len(i.a) if isinstance(i, isa.Dot) else isinstance(i, isa.Madd)
             )
-            counts["bconvu_vectors"] += machine.lanes * (len(i.inputs) if isinstance(i, isa.Bconv) else 0)
+            counts["bconvu_vectors"] += machine.rows * (len(i.inputs) if isinstance(i, isa.Bconv) else 0)
         return dict(counts)
 
     def run(self) -> Run:
@@ -58,7 +58,8 @@ class Loaded:
             if symbol.kind == "output":
                 limb = self.answers[symbol.name][symbol.part][limbs[symbol.name, symbol.part]]
                 limbs[symbol.name, symbol.part] += 1
-                expected[layout.limb_address(address)] = layout.limb_bytes(to_rows(limb, evaluated=True))
+                rows = to_rows(limb, evaluated=True, lanes=self.binary.machine.lanes)
+                expected[layout.limb_address(address)] = layout.limb_bytes(rows)
         return Run(
             memory=bytes(layout.contents(self.image)),
             settings={name: getattr(layout, name) for name in ("code_address", "code_words", "data_address")},

@@ -83,7 +83,7 @@ def _case(material: Material, name: str, sums: Sequence[_Sum], rows: int) -> Cas
 
 
 def cases(material: Material) -> Iterator[Case]:
-    lanes, primes = material.machine.lanes, material.mixed_primes
+    rows, primes = material.machine.rows, material.mixed_primes
     operations = list(product(Factor, (addend for addend in Addend if addend != Addend.PREVIOUS)))
     limbs = {q: [poly.limbs[poly.moduli.index(q)] for poly in material.polynomials] for q in primes}
     sums = []
@@ -93,7 +93,7 @@ def cases(material: Material) -> Iterator[Case]:
         sums.append(_single(q, _Term(*operation, a, b, c, material.scalar(q))))
     for q, a in limbs.items():
         sums.append(_dot(q, a, a[::-1], reference.dot(a, a[::-1], None, q)))
-    yield _case(material, "ciphertext limbs", sums, lanes)
+    yield _case(material, "ciphertext limbs", sums, rows)
 
     edge = material.edge_limb
     sums = [
@@ -105,7 +105,7 @@ def cases(material: Material) -> Iterator[Case]:
         hard = np.full(material.scheme.degree, _HARD_OPERAND, np.uint64)
         square = np.full_like(hard, _HARD_OPERAND**2 % _HARD_MODULUS)
         sums.append(_dot(_HARD_MODULUS, [hard], [hard], square))
-    yield _case(material, "edge operands", sums, min(lanes, 8))
+    yield _case(material, "edge operands", sums, min(rows, 8))
 
     if known := material.vectors:
         sums = []
@@ -113,4 +113,4 @@ def cases(material: Material) -> Iterator[Case]:
             a, b, result = known.ct_a_ntt[:, i], known.ct_b_ntt[:, i], known.multiply[:, i]
             sums += [_dot(q, [a[0]], [b[0]], result[0]), _dot(q, [*a], [*b[::-1]], result[1])]
             sums.append(_dot(q, [a[1]], [b[1]], result[2]))
-        yield _case(material, "known tensor product", sums, lanes)
+        yield _case(material, "known tensor product", sums, rows)

@@ -66,7 +66,8 @@ class Material:
 
     def stream(self, limb: Limb, *, evaluated: bool, rows: int | None = None) -> list[int]:
         """The vectors of a limb, or the first `rows` of them."""
-        return [self.pack(row) for row in to_rows(limb, evaluated=evaluated)[:rows].tolist()]
+        vectors = to_rows(limb, evaluated=evaluated, lanes=self.machine.lanes)
+        return [self.pack(vector) for vector in vectors[:rows].tolist()]
 
     def loads(self, rows: Sequence[Row]) -> list[Beat]:
         return [{"load_address": address, "load_data": self.pack(words)} for address, words in rows]

@@ -38,7 +38,7 @@ def _lift(source: int, q: int, limb: Limb) -> _Transform:
 
 
 def _case(material: Material, name: str, transforms: Sequence[_Transform]) -> Case:
-    """The limbs follow each other with no bubble. The slots are filled from the last one down."""
+    """The limbs follow each other as fast as the unit takes them. The last slots are used."""
     machine = material.machine
     primes = dict.fromkeys(transform.prime for transform in transforms)
     slots = {prime: machine.prime_slots - 1 - index for index, prime in enumerate(primes)}
@@ -56,7 +56,8 @@ def _case(material: Material, name: str, transforms: Sequence[_Transform]) -> Ca
         }
         inputs += [{**fields, "i_data": vector} for vector in material.stream(t.limb, evaluated=t.inverse)]
         outputs += [{"o_data": vector} for vector in material.stream(t.result, evaluated=not t.inverse)]
-    return Case(name, inputs, outputs, latency.nttu(machine), len(outputs), material.loads(rows))
+    span = (len(transforms) - 1) * latency.nttu_period(machine) + machine.rows
+    return Case(name, inputs, outputs, latency.nttu(machine), span, material.loads(rows))
 
 
 def cases(material: Material) -> Iterator[Case]:

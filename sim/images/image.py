@@ -24,9 +24,9 @@ def initial_image(
 ) -> Image:
     """Limbs are produced when asked for, since the keys of a large program need not fit in memory twice."""
     binary = compiled.binary
-    lanes = binary.machine.lanes
+    rows, lanes = binary.machine.rows, binary.machine.lanes
     addresses = (address for address, symbol in enumerate(binary.symbols) if symbol.kind == "table")
-    tables = dict(zip(addresses, np.frombuffer(binary.tables, "<u8").reshape(-1, lanes, lanes), strict=True))
+    tables = dict(zip(addresses, np.frombuffer(binary.tables, "<u8").reshape(-1, rows, lanes), strict=True))
 
     def limb(address: int) -> Limb | None:
         symbol = binary.symbols[address]
@@ -38,7 +38,7 @@ def initial_image(
             poly = load(compiled.constants[address], (symbol.prime,))
         else:
             return tables.get(address)
-        return to_rows(poly.limbs[poly.moduli.index(symbol.prime)], evaluated=symbol.evaluated)
+        return to_rows(poly.limbs[poly.moduli.index(symbol.prime)], evaluated=symbol.evaluated, lanes=lanes)
 
     return limb
 

@@ -46,8 +46,8 @@ class MemoryMap:
 
     def limb(self, memory: bytes | bytearray, limb: int) -> Limb:
         machine = self.binary.machine
-        words = np.frombuffer(memory, "<u8", machine.lanes**2, self.limb_address(limb))
-        return words.reshape(machine.channels, machine.lanes, -1).swapaxes(0, 1).reshape(machine.lanes, -1)
+        words = np.frombuffer(memory, "<u8", machine.degree, self.limb_address(limb))
+        return words.reshape(machine.channels, machine.rows, -1).swapaxes(0, 1).reshape(machine.rows, -1)
 
     def outputs(self, memory: bytes | bytearray) -> dict[int, Limb]:
         symbols = enumerate(self.binary.symbols)

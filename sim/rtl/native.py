@@ -60,7 +60,7 @@ def _definitions(machine: Machine) -> str:
     memories = [
         f'X("TOP.ark_chip.cluster{cluster}.{memory.name.lower()}", {len(PORTS[memory])}, '
         f"{cluster}, {memory:d}, "
-        f"{machine.chunk_rows if memory == Memory.NOC else machine.lanes}, {(slots - 1).bit_length()})"
+        f"{machine.chunk_rows if memory == Memory.NOC else machine.rows}, {(slots - 1).bit_length()})"
         for cluster in range(machine.clusters)
         for memory, slots in slot_counts(machine).items()
     ]

@@ -113,7 +113,7 @@ class Timing:
 
 
 def _account(machine: Machine, work: Work, i: Instruction, usage: Usage, primes: dict[int, int]) -> None:
-    rows, degree, busy = machine.lanes, machine.lanes**2, work.busy
+    rows, degree, busy = machine.rows, machine.degree, work.busy
     for unit, cluster, start, end in usage.units:
         busy[unit.rstrip("01"), cluster] += end - start
     if isinstance(i, isa.Madd | isa.Dot):
@@ -156,7 +156,9 @@ def time_binary(binary: Binary, observe: Callable[[Event], None] | None = None) 
             _account(machine, work, i, usage, ones)
             if observe and usage.units:
                 start = cycle + latency.DISPATCH
-                observe(Event(*usage.units[0][:2], start, start + usage.shape.busy, name, i))
+                unit, cluster, _, held = usage.units[0]
+                busy = held if unit == "nttu" else usage.shape.busy
+                observe(Event(unit, cluster, start, start + busy, name, i))
         elif isinstance(i, isa.Load | isa.Store):
             cycle = max(cycle, dma.room)
             dma.add(cycle, store=isinstance(i, isa.Store))

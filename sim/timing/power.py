@@ -20,7 +20,7 @@ def average_watts(machine: Machine, work: Work) -> dict[str, float]:
         "rf_coeff": len(PORTS[Memory.COEFF]),
         "rf_noc": NOC_FILE_PORTS,
     }
-    transferred = use["hbm"] * machine.dma_bytes_per_cycle / machine.limb_bytes * machine.lanes
+    transferred = use["hbm"] * machine.dma_bytes_per_cycle / machine.limb_bytes * machine.rows
     scratchpad_vectors = use["scratchpad"] * len(PORTS[Memory.SCRATCHPAD]) + transferred / machine.clusters
     activity = {
         **{unit: size * use[unit] for unit in ("nttu", "autou", "madu", "noc")},

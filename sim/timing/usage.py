@@ -110,7 +110,9 @@ class Usages:
                 shape = shapes.madu(len(steps), bool(i.spaced))
                 return self._with_operands(shape, f"madu{i.madu}", i.cluster, steps, i.target, i.spaced)
             case isa.Ntt() | isa.Intt() | isa.Lift():
-                return self._with_operands(shapes.nttu, "nttu", i.cluster, [(i.source, i.twist)], i.target)
+                usage = self._with_operands(shapes.nttu, "nttu", i.cluster, [(i.source, i.twist)], i.target)
+                usage.units[0] = "nttu", i.cluster, 0, shapes.nttu_period
+                return usage
             case isa.Move():
                 return self._with_operands(shapes.move, "mover", i.cluster, [(i.source,)], i.target)
             case isa.Auto():

@@ -129,7 +129,7 @@ def _rows(machine: Machine) -> dict[str, dict[Module, int]]:
     clusters, width = machine.clusters, machine.lanes * machine.word_bits
     memories: dict[str, Counter[Module]] = {"register_files": Counter(), "scratchpad": Counter()}
     for memory, slots in slot_counts(machine).items():
-        rows = machine.chunk_rows if memory == Memory.NOC else machine.lanes
+        rows = machine.chunk_rows if memory == Memory.NOC else machine.rows
         row = memories["scratchpad" if memory == Memory.SCRATCHPAD else "register_files"]
         row[Banks(width, rows, slots, len(PORTS[memory]))] += clusters
     copies = {"bconvu": clusters, "nttu": clusters, "autou": clusters, "madu": MADUS * clusters, "noc": 1}

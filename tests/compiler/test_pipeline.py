@@ -19,11 +19,13 @@ TINY = preset("tiny")
 @st.composite
 def configurations(draw):
     lanes = draw(st.sampled_from([4, 8, 16]))
-    clusters = draw(st.sampled_from([c for c in (1, 2, 4) if 4 * c <= lanes]))
+    rows = draw(st.sampled_from([lanes, 4, 8, 16, 32]))
+    clusters = draw(st.sampled_from([c for c in (1, 2, 4) if 4 * c <= rows]))
     limbs = draw(st.integers(2, 7))
     dnum = draw(st.sampled_from([d for d in range(1, limbs + 1) if -(-limbs // -(-limbs // d)) == d]))
     machine = {
         "lanes": lanes,
+        "log_degree": (lanes * rows).bit_length() - 1,
         "clusters": clusters,
         "macs_per_lane": draw(st.integers(1, 7)),
         "scratchpad_limbs": clusters * draw(st.sampled_from([12, 13, 20, 100])),
@@ -31,7 +33,7 @@ def configurations(draw):
         "rf_coeff_limbs": draw(st.sampled_from([2, 7])),
         "hbm_bytes_per_cycle": draw(st.sampled_from([9, 40, 1000])),
         "hbm_latency": draw(st.sampled_from([1, 100])),
-        "of_twist": draw(st.integers(0, 4)) > 0,
+        "of_twist": rows > lanes or draw(st.integers(0, 4)) > 0,
         "limb_wise": draw(st.integers(0, 4)) == 0,
     }
     return derive(

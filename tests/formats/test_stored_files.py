@@ -42,3 +42,12 @@ def test_binary():
         "product",
     }
     assert time_binary(binary).cycles == 1269  # As the RTL counts them.
+
+
+def test_binary_of_a_ring_that_is_not_square():
+    binary = Binary.load(V1.with_name("v2") / "hmult.bin")
+    assert (
+        binary.machine == derive("stored", {"machine": {"lanes": 4, "log_degree": 5}}, preset("tiny")).machine
+    )
+    assert encode(binary.machine, binary.instructions) == binary.code
+    assert time_binary(binary).cycles == 1756  # As the RTL counts them.

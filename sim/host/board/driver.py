@@ -43,7 +43,7 @@ def check_fits(binary: Binary) -> None:
     """Refuse a binary that the board's memories cannot hold."""
     needs = (
         ("instruction words", len(binary.code) // WORD_BYTES, CODE_WORDS),
-        ("limbs of data", len(binary.symbols), DATA_WORDS // binary.machine.lanes**2),
+        ("limbs of data", len(binary.symbols), DATA_WORDS // binary.machine.degree),
     )
     for what, needed, room in needs:
         if needed > room:
@@ -83,7 +83,8 @@ class Board:
         name = next((name for name in wanted if found[name] != wanted[name]), None)
         if name == "release":
             raise InputError(
-                "the bitstream has the instructions or latencies of another release; build it again"
+                "the bitstream has the instructions or latencies of another release or log_degree; "
+                "build it again"
             )
         if name:
             raise InputError(
@@ -120,22 +121,25 @@ class Board:
 
     def _load(self, binary: Binary, image: Image) -> None:
         """A reset leaves `code_address` and `data_address` at 0, where each memory starts."""
-        lanes, word_bits = binary.machine.lanes, binary.machine.word_bits
+        machine, word_bits = binary.machine, binary.machine.word_bits
         limbs = {at: rows for at in range(len(binary.symbols)) if (rows := image(at)) is not None}
         for address, rows in limbs.items():
-            if rows.shape != (lanes, lanes) or rows.min() < 0 or int(rows.max()) >> word_bits:
+            if rows.shape != (machine.rows, machine.lanes) or rows.min() < 0 or int(rows.max()) >> word_bits:
                 raise InputError(
-                    f"limb {address} must be {lanes} vectors of {lanes} words of {word_bits} bits"
+                    f"limb {address} must be {machine.rows} vectors "
+                    f"of {machine.lanes} words of {word_bits} bits"
                 )
         self._link.write(Space.CODE, 0, np.frombuffer(binary.code, "<u4").tolist())
         for stretch in _stretches(limbs):
             words = np.concatenate([limbs[address].ravel() for address in stretch])
-            self._link.write(Space.DATA, stretch[0] * lanes**2, words.tolist())
+            self._link.write(Space.DATA, stretch[0] * machine.degree, words.tolist())
         self._link.write(Space.REGISTERS, _register("code_words"), [len(binary.code) // WORD_BYTES])
 
     def _outputs(self, binary: Binary) -> dict[int, Limb]:
-        lanes, outputs = binary.machine.lanes, {}
+        machine, outputs = binary.machine, {}
         for stretch in _stretches(at for at, symbol in enumerate(binary.symbols) if symbol.kind == "output"):
-            words = self._link.read(Space.DATA, stretch[0] * lanes**2, len(stretch) * lanes**2)
-            outputs.update(zip(stretch, np.array(words, np.uint64).reshape(-1, lanes, lanes), strict=True))
+            words = self._link.read(Space.DATA, stretch[0] * machine.degree, len(stretch) * machine.degree)
+            outputs.update(
+                zip(stretch, np.array(words, np.uint64).reshape(-1, machine.rows, machine.lanes), strict=True)
+            )
         return outputs

@@ -1,4 +1,4 @@
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 import pytest
@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from arkfhe.arch import Config, derive, load_config
+from arkfhe.arch.configs.config_file import config_text
 from arkfhe.arch.configs.presets import preset
 from arkfhe.arch.machine import Machine
 from arkfhe.base.settings import boolean, integer
@@ -63,6 +64,44 @@ def test_the_ring_and_the_lanes_follow_each_other(read):
     by_lanes = read('extends = "tiny"\n[machine]\nlanes = 32')
     assert by_lanes == read('extends = "tiny"\n[scheme]\ndegree = 2^10')
     assert by_lanes.scheme.log_degree == 10 and widths(by_lanes.scheme.q) == widths(preset("tiny").scheme.q)
+
+
+@pytest.mark.parametrize(
+    ("base", "scheme", "machine", "ring"),
+    [
+        ("ark", {"log_degree": 16}, {"lanes": 64}, (16, 64)),
+        ("ark", {}, {"lanes": 64}, (12, 64)),
+        ("ark", {"log_degree": 14}, {}, (14, 128)),
+        ("ark", {"log_degree": 15}, {}, (15, 256)),
+        ("ark", {"degree": "2^17"}, {}, (17, 256)),
+        ("ark", {}, {"log_degree": 10, "lanes": 256}, (10, 256)),
+        ("tiny", {"log_degree": 17}, {"lanes": 4}, (17, 4)),
+        ("secure", {}, {"lanes": 32}, (13, 32)),
+        ("secure", {"log_degree": 14}, {}, (14, 16)),
+        ("secure", {"log_degree": 5}, {}, (5, 8)),
+        ("secure", {}, {"clusters": 4}, (13, 16)),
+    ],
+)
+def test_any_ring_on_any_lanes(base, scheme, machine, ring, read):
+    config = derive("mine", {"scheme": scheme, "machine": machine}, preset(base))
+    assert (config.scheme.log_degree, config.machine.lanes) == ring
+    assert config.machine.rows * config.machine.lanes == config.scheme.degree
+    assert read(config_text(config)) == config
+
+
+def test_a_copy_of_a_machine_with_other_lanes_keeps_only_a_ring_that_was_given():
+    square, secure = preset("small").machine, preset("secure").machine
+    assert replace(square, lanes=32).log_degree == 10 and replace(secure, lanes=32).log_degree == 13
+    assert (
+        derive("mine", {"machine": asdict(square) | {"lanes": 32}}, preset("small")).scheme.log_degree == 10
+    )
+    with pytest.raises(InputError, match="give the machine log_degree = 13"):
+        Config("mine", preset("secure").scheme, square)
+
+
+def test_secure_has_three_multiplications_at_128_bits():
+    scheme = preset("secure").scheme
+    assert (scheme.log_degree, scheme.max_level, scheme.security.secure) == (13, 3, True)
 
 
 def test_listed_primes_are_kept_by_derived_configurations(read):
@@ -124,13 +163,15 @@ def test_truth_values():
         ("[machine]\nclusters = 2\nCLUSTERS = 1", "given twice"),
         ("machine = 3", "must be a table"),
         ("[machine", "not valid TOML.*line 2"),
-        ("[scheme]\nlog_degree = 7", "log_degree must be even"),
+        ("[scheme]\nlog_degree = 18", "log_degree must be a whole number from 4 to 17"),
         ("[scheme]\nlog_degree = 2^40", "log_degree must be"),
         ("[scheme]\ndegree = 1TB", "degree must be"),
         ("[machine]\nscratchpad_bytes = 512 TB", "scratchpad_bytes cannot be"),
         ("[scheme]\ndegree = 64\nlog_degree = 8", "disagree"),
         ("[scheme]\ndnum = 0x" + "f" * 5000, "more than 200 digits"),
-        ("[scheme]\nlog_degree = 8\n[machine]\nlanes = 8", "N must be lanes²"),
+        ("[scheme]\nlog_degree = 6\n[machine]\nlanes = 32", "log_degree must be from 7 to 17 at 32 lanes"),
+        ("[scheme]\nlog_degree = 6\n[machine]\nlog_degree = 7", "disagree"),
+        ("[scheme]\nlog_degree = 7\n[machine]\nlanes = 8\nof_twist = false", "N of at most lanes²"),
         ("[scheme]\np = [33153, 257]", "33153 is not prime"),
         ("[scheme]\np = [257, 257]", "257 is repeated"),
         ("[scheme]\np = [257, 263]", "263 has no 2N-th root"),

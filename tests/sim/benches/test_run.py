@@ -43,6 +43,28 @@ def test_least_machine(unit, word_bits, dnum, seed):
     assert_passes(simulate(config, [unit], seed=seed, simulator="icarus"))
 
 
+@needs_icarus
+@pytest.mark.parametrize(
+    ("units", "lanes", "log_degree"),
+    [
+        (BENCHES, 16, 6),
+        (BENCHES, 4, 7),
+        (["nttu"], 4, 6),
+        *(
+            pytest.param(["nttu"], *ring, marks=pytest.mark.full)
+            for ring in ((8, 10), (4, 9), (4, 11), (32, 8))
+        ),
+    ],
+    ids=lambda value: value if isinstance(value, int) else len(value),
+)
+def test_ring_that_is_not_square(units, lanes, log_degree, seed):
+    """From one short transform to six rounds, with a last round that is whole or short."""
+    scheme = {"log_degree": log_degree, "q_bits": [24, 22], "p_bits": [24], "dnum": 2, "log_scale": 18}
+    machine = {"lanes": lanes, "word_bits": 24, "prime_slots": 4, "macs_per_lane": 2}
+    config = derive("oblong", {"scheme": scheme, "machine": machine})
+    assert_passes(simulate(config, list(units), seed=seed, simulator="icarus"))
+
+
 def test_eight_clusters_and_ports_past_2048_bits(seed):
     config = derive("wide", {"machine": {"lanes": 64, "clusters": 8}}, preset("tiny"))
     assert_passes(simulate(config, ["noc"], seed=seed))

@@ -51,6 +51,18 @@ SHAPES = {
         "machine": {"lanes": 32, "word_bits": 24, "clusters": 1, "scratchpad_limbs": 20, "hbm_latency": 37},
     },
 }
+NARROW = {"q_bits": [24] + [21] * 2, "p_bits": [24], "dnum": 3, "log_scale": 21}
+for name, (lanes, log_degree, clusters) in {
+    "half square": (8, 5, 1),
+    "quarter square": (32, 8, 2),
+    "two passes": (8, 8, 4),
+    "three passes": (4, 9, 2),
+    "four passes": (4, 13, 1),
+}.items():
+    SHAPES[name] = {
+        "scheme": NARROW | {"log_degree": log_degree},
+        "machine": {"lanes": lanes, "word_bits": 24, "clusters": clusters, "scratchpad_limbs": 16 * clusters},
+    }
 full = pytest.mark.full
 
 
@@ -72,7 +84,12 @@ def assert_exact(program, config, options, seed):
 
 @pytest.mark.parametrize(
     ("shape", "count"),
-    [("tiny", 5), ("spilling", 5), *(pytest.param(shape, 13, marks=full) for shape in SHAPES)],
+    [
+        ("tiny", 5),
+        ("spilling", 5),
+        ("three passes", 2),
+        *(pytest.param(shape, 13, marks=full) for shape in SHAPES),
+    ],
 )
 def test_programs_are_bit_exact_and_cycle_exact(shape, count, random_program, seed):
     config = derive(shape, SHAPES[shape], TINY)
@@ -84,10 +101,12 @@ def test_programs_are_bit_exact_and_cycle_exact(shape, count, random_program, se
 
 
 @full
-@pytest.mark.parametrize("optimize", [False, True])
-def test_bootstrapping_on_four_clusters(optimize, seed):
+@pytest.mark.parametrize(("lanes", "optimize"), [(16, False), (16, True), (4, False)])
+def test_bootstrapping_on_four_clusters(lanes, optimize, seed):
+    """On 4 lanes, each NTT takes two passes."""
+    config = derive("small", {"machine": {"lanes": lanes, "log_degree": 8}}, preset("small"))
     options = Options(optimize=optimize)
-    result = run_program(load_program("bootstrap"), preset("small"), on="rtl", options=options, seed=seed)
+    result = run_program(load_program("bootstrap"), config, on="rtl", options=options, seed=seed)
     assert result.mismatch is None and result.bit_exact
     assert result.mean_bits > 20 and result.cycles == result.model_cycles
 

@@ -23,11 +23,9 @@ LEAD = latency.TABLE_READ
 
 
 def limb_layout(machine: Machine) -> StructLayout:
-    """`table` is 2·slot + inverse. `round` counts the transposes that the limb has been through."""
-    word, rounds = machine.word_bits, machine.ntt_rounds if machine.ntt_passes > 1 else 1
-    return StructLayout(
-        {"table": range(2 * machine.prime_slots), "modulus": word, "scalar": word, "round": range(rounds)}
-    )
+    """`table` is 2·slot + inverse. With several passes, `round` counts the transposes behind the limb."""
+    word, rounds = machine.word_bits, {"round": range(machine.ntt_rounds)} if machine.ntt_passes > 1 else {}
+    return StructLayout({"table": range(2 * machine.prime_slots), "modulus": word, "scalar": word, **rounds})
 
 
 def by_round(limb: Any, rounds: range, choice: Callable[[int], Any]) -> Any:

@@ -27,14 +27,19 @@ def check_replaceable(path: Path, magic: bytes) -> None:
 
 
 @contextmanager
-def atomic_output(path: Path, magic: bytes) -> Iterator[BinaryIO]:
-    """A stream whose content replaces `path` only once it is complete. It must start with `magic`."""
+def atomic_output(path: Path, magic: bytes, *, private: bool = False) -> Iterator[BinaryIO]:
+    """A stream whose content replaces `path` only once it is complete. It must start with `magic`.
+
+    A `private` file is its owner's alone from the moment that it exists.
+    """
     check_replaceable(path, magic)
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("wb") as stream:
+            partial.unlink(missing_ok=True)  # One that a killed run left would keep its permissions.
+            mode = 0o600 if private else 0o666
+            with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as stream:
                 yield stream
             partial.replace(path)
         finally:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 from fractions import Fraction
 from typing import Any, TypeVar
 
+from .arguments import plain
 from .errors import InputError
 
 Name = TypeVar("Name", bound=str)
@@ -65,7 +66,7 @@ def named(table: object, known: Collection[str], where: str) -> dict[str, Any]:
 
 def integer(value: object, name: str) -> int:
     """A whole number, or text such as 2^16, 512MB or 1.5 GiB. As in the paper, MB and MiB are both 2^20."""
-    if type(value) is int:
+    if type(value := plain(value)) is int:
         return value
     if type(value) is float and value.is_integer() and abs(value) <= 2**53:
         return int(value)
@@ -83,8 +84,8 @@ def integer(value: object, name: str) -> int:
     raise InputError(f"{name} must be a whole number such as 4096, 2^12 or 4 KiB, not {value!r}")
 
 
-def integers(value: object, name: str) -> tuple[int, ...]:
-    if not isinstance(value, list | tuple):
+def integers(value: Any, name: str) -> tuple[int, ...]:
+    if not isinstance(value, list | tuple | range) and getattr(value, "ndim", 0) != 1:
         raise InputError(f"{name} must be a list of whole numbers in brackets, not {value!r}")
     return tuple(integer(entry, f"each entry of {name}") for entry in value)
 

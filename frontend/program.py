@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, get_args
 
+from ..base.arguments import exact_fields, plain, refusal
 from ..base.errors import ArkError, InputError
 from ..base.files import read_text
 from ..base.settings import boolean, integer, named
@@ -25,6 +26,20 @@ class Program:
     path: Path | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        exact_fields(self)
+        object.__setattr__(self, "settings", {name: plain(value) for name, value in self.settings.items()})
+
+    @staticmethod
+    def from_argument(value: Any, name: str) -> "Program":
+        if not callable(value):
+            raise refusal(name, "a Program, such as load_program gives", value)
+        return value if isinstance(value, Program) else Program(getattr(value, "__name__", name), value)
+
+    def at_current_line(self, message: str) -> str:
+        """`message`, after the line of the file that is being run, if there is a file."""
+        return _located(self.path, traceback.extract_stack(), message) if self.path else message
+
     def __call__(self, session: Session) -> None:
         try:
             self.function(session, **self.settings)
@@ -36,14 +51,16 @@ class Program:
             raise InputError(f"{self.name} has no output; end it with he.output(name, ciphertext)")
 
 
+def _located(path: Path, frames: traceback.StackSummary, message: str) -> str:
+    lines = [frame.lineno for frame in frames if frame.filename == str(path)]
+    return f"{path}{f', line {lines[-1]}' if lines else ''}: {message}"
+
+
 def _at_line(path: Path, error: BaseException) -> InputError:
-    lines = [
-        frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)
-    ]
     message = str(error) if isinstance(error, ArkError) else f"{type(error).__name__}: {error}"
     if isinstance(error, SyntaxError) and error.filename == str(path):
-        lines, message = [error.lineno], f"SyntaxError: {error.msg}"
-    return InputError(f"{path}{f', line {lines[-1]}' if lines else ''}: {message}")
+        return InputError(f"{path}, line {error.lineno}: SyntaxError: {error.msg}")
+    return InputError(_located(path, traceback.extract_tb(error.__traceback__), message))
 
 
 def _real(value: Any, name: str) -> float:

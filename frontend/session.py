@@ -8,14 +8,16 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.arguments import exact, exact_fields, real, whole
 from ..base.errors import InputError
 from ..base.ranges import check_range
-from ..golden.circuits.bootstrap import Bootstrapper
+from ..golden.circuits.bootstrap import Bootstrapper, check_bound
 from ..golden.circuits.linear import Strategy
 from ..golden.ckks.ciphertext import Ciphertext
 from ..golden.ckks.constants import Plaintext, as_slots
 from ..golden.ckks.encoding import Slots
 from ..golden.ckks.evaluator import Evaluator
+from ..golden.ckks.guard import Witness
 from ..golden.ckks.params import Scheme
 from ..golden.ckks.primary import Primary
 from ..golden.ckks.scale import TWO
@@ -23,6 +25,10 @@ from ..golden.ckks.scale import TWO
 Value = Ciphertext[Any]
 Results = TypeVar("Results", bound=Value | tuple[Value, ...])
 Note = str | int | float
+
+# The imaginary part of a real message is noise: less than this share of its bound, or than bootstrapping's
+# own error times the second figure.
+_REAL_SHARE, _REAL_ERRORS = 2**-10, 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,17 +45,21 @@ class Options:
     of_limb: bool = True
     optimize: bool = False
 
+    def __post_init__(self) -> None:
+        exact_fields(self)
+
 
 class Host(Protocol):
     """Whoever runs a program: it supplies the inputs and takes the outputs."""
 
+    @property
+    def witness(self) -> Witness | None:
+        """None unless the host can see the messages."""
+        ...
+
     def input(self, name: str, values: Slots, level: int) -> Value: ...
 
     def output(self, name: str, value: Value, expected: Slots | None) -> None: ...
-
-    def inspect(self, value: Value) -> Slots | None:
-        """The message, if the host can see it."""
-        ...
 
 
 class Session(Evaluator[Any]):
@@ -64,6 +74,7 @@ class Session(Evaluator[Any]):
         automatic: Set it to False to spend the levels that are otherwise kept for bootstrapping.
         bound: The real and imaginary parts of whatever is bootstrapped must lie within ±bound.
         notes: What the commands print beside their figures: sizes, assumptions and measurements.
+        bootstrapped_by: Each `Bootstrapper` that the program has called.
     """
 
     def __init__(
@@ -77,6 +88,10 @@ class Session(Evaluator[Any]):
         self.notes: dict[str, Note] = {}
         self._host = host
         self._manual = Evaluator(scheme, primary, of_limb=options.of_limb, optimize=options.optimize)
+        self.bootstrapped_by: set[Bootstrapper] = set()
+        self.guard.witness, self.guard.on_bootstrap = host.witness, self.bootstrapped_by.add
+        self._manual.guard = self.guard
+        self._overlong_block = 0
         self._names: set[tuple[str, str]] = set()
         self._bootstrappers: dict[tuple[int, float], Bootstrapper] = {}
         self._bootstrappings = 0
@@ -93,6 +108,7 @@ class Session(Evaluator[Any]):
     def has_output(self) -> bool:
         return any(role == "output" for role, _ in self._names)
 
+    @exact
     def input(self, name: str, values: ArrayLike, *, level: int | None = None) -> Value:
         """A ciphertext that starts in off-chip memory: by default at the level that bootstrapping leaves,
         or the top level of a scheme that does not bootstrap."""
@@ -104,6 +120,7 @@ class Session(Evaluator[Any]):
         check_range("level", level, 0, self.scheme.max_level)
         return self._host.input(name, message, level)
 
+    @exact
     def output(
         self,
         name: str,
@@ -119,13 +136,12 @@ class Session(Evaluator[Any]):
             measure: Takes the decrypted message, where there is one, and returns notes on it.
         """
         self._claim("output", name)
-        if not isinstance(value, Ciphertext):
-            raise InputError(f"the output {name} must be a ciphertext, not {type(value).__name__}")
+        self.guard.operands(value)
         message = None if expected is None else as_slots(expected)
         if message is not None and len(message) > value.slots:
             raise InputError(f"the output {name} has {value.slots} slots, but {len(message)} are expected")
         self._host.output(name, value, message)
-        if measure and (decrypted := self._host.inspect(value)) is not None:
+        if measure and (decrypted := self.guard.inspect(value)) is not None:
             self.note(**measure(decrypted))
 
     def note(self, **notes: Note) -> None:
@@ -137,6 +153,7 @@ class Session(Evaluator[Any]):
 
     # Blocks
 
+    @exact
     def apply(self, block: Callable[..., Results], *operands: Value) -> Results:
         """`block(evaluator, *operands)`, for a `Chebyshev`, a `LinearTransform` or a function of your own.
 
@@ -144,48 +161,60 @@ class Session(Evaluator[Any]):
         The cycle model calls a block only once for operands of the same levels, scales and slots, so its
         work and its plaintexts must depend on nothing else.
         """
-        levels = getattr(block, "levels", 0)
-        return self._call_block(block, tuple(self.ensure(a, levels) for a in operands))
+        levels = whole(getattr(block, "levels", 0), "a block's levels")
+        operands = tuple(self.ensure(a, levels) for a in operands)
+        if self.scheme.bootstrap and self.automatic and operands:
+            limits = self.bootstrapper(operands[0].slots, self.bound)
+            if levels > limits.levels_left and operands[0].level - levels < limits.input_level:
+                self._overlong_block = levels
+        return self._call_block(block, operands)
 
     def _call_block(self, block: Callable[..., Results], operands: tuple[Value, ...]) -> Results:
         return block(self._manual, *operands)
 
     # Bootstrapping
 
+    @exact
     def bootstrapper(self, slots: int | None = None, bound: float = 1) -> Bootstrapper:
         key = slots or self.scheme.max_slots, bound
         if key not in self._bootstrappers:
             self._bootstrappers[key] = Bootstrapper(self.scheme, key[0], strategy=self.strategy, bound=bound)
         return self._bootstrappers[key]
 
+    @exact
     def bootstrap(self, a: Value, *, bound: float | None = None) -> Value:
         """Refresh `a`, whose real and imaginary parts must lie within ±bound, by default `self.bound`."""
         bootstrapper = self.bootstrapper(a.slots, self.bound if bound is None else bound)
-        self._check_message(bootstrapper, a)
         self._bootstrappings += 1
         self.note(bootstrappings=self._bootstrappings)
         return self._call_block(bootstrapper, (a,))
 
-    def _check_message(self, bootstrapper: Bootstrapper, a: Value) -> None:
-        if (message := self._host.inspect(a)) is not None:
-            try:
-                bootstrapper.check_message(message)
-            except InputError as error:
-                raise InputError(f"{error} (he.bound sets the bound)") from error
+    def _check_real(self, a: Value, bound: float) -> None:
+        if (message := self.guard.inspect(a)) is None:
+            return
+        share = np.abs(message.imag).max() / bound
+        if share > _REAL_SHARE and share > _REAL_ERRORS * 2 ** -self.bootstrapper(a.slots).predicted_bits:
+            raise InputError(
+                f"bootstrap_pair takes real messages, and one has an imaginary part of {share * bound:.4g}; "
+                "bootstrap each on its own"
+            )
 
+    @exact
     def bootstrap_pair(self, a: Value, b: Value, *, bound: float | None = None) -> tuple[Value, Value]:
         """Refresh two real messages in one bootstrapping, as the two parts of a complex one."""
-        ev, bound = self._manual, self.bound if bound is None else bound
+        ev, bound = self._manual, float(real(self.bound, "he.bound") if bound is None else bound)
         both = ev.add(a, ev.multiply_i(b))
+        check_bound(bound / 2)
+        for operand in (a, b):
+            self._check_real(operand, bound)
         # Read at twice the scale, it is z = (a + ib) / 2. Then a = z + z̄ and b = i(z̄ - z) take no level.
         half = self.bootstrap(replace(both, scale=both.scale * TWO), bound=bound / 2)
         conjugate = ev.conjugate(half)
         return ev.add(half, conjugate), ev.multiply_i(ev.sub(conjugate, half))
 
+    @exact
     def ensure(self, a: Value, levels: int) -> Value:
         """`a`, bootstrapped if spending `levels` would leave it too low for that, and if that helps."""
-        if not isinstance(a, Ciphertext):
-            raise InputError(f"an operand must be a ciphertext, not {type(a).__name__}")
         a = self._latest(a)
         if not self.automatic or self.scheme.bootstrap is None:
             return a
@@ -206,8 +235,19 @@ class Session(Evaluator[Any]):
         if self.scheme.bootstrap is None:
             remedy = "this scheme does not bootstrap, so use a longer chain or the preset small or ark"
         else:
-            least = self.bootstrapper().input_level
-            remedy = f"bootstrap it by level {least}, as he.multiply, he.apply and he.ensure do themselves"
+            limits = self.bootstrapper()
+            remedy = f"bootstrap it by level {limits.input_level}"
+            if not self.automatic:
+                remedy += ", or leave he.automatic on"
+            elif self._overlong_block:
+                remedy = (
+                    f"a block of {self._overlong_block} levels leaves its result too low to bootstrap, "
+                    f"since only {limits.levels_left} lie between two bootstrappings; split the block, or "
+                    f"keep a polynomial to degree {2**limits.levels_left - 1}"
+                )
+            else:
+                remedy += ": give an input that level or more, and call he.ensure before he.rescale or a "
+                remedy += "block that is called directly or has no attribute `levels`"
         raise InputError(
             f"{operation} takes {levels} level{'s' * (levels > 1)}, and its operand is at level {a.level}; "
             + remedy
@@ -224,6 +264,7 @@ class Session(Evaluator[Any]):
     def multiply(self, a: Value, b: Value) -> Value:
         return super().multiply(self.ensure(a, 1), self.ensure(b, 1))
 
+    @exact
     def multiply_const(self, a: Value, value: complex) -> Value:
         return super().multiply_const(self.ensure(a, 0 if isinstance(value, int) else 1), value)
 

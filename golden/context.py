@@ -4,21 +4,23 @@ import hashlib
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from ..base.arguments import exact
 from ..base.errors import InputError
 from ..base.ranges import check_range
+from .ckks import noise
 from .ckks.ciphertext import Ciphertext
 from .ckks.constants import KeyPart, SwitchKey, as_slots
 from .ckks.counting import DryRun, shape_of
 from .ckks.encoding import Slots, decode, encode_wide
 from .ckks.evaluator import Evaluator
+from .ckks.guard import MAX_ROOM_BITS, check_scheme, room_bits
 from .ckks.keys import EvaluationKeys, Pair, SecretKey, encrypt_zero
 from .ckks.params import Scheme
 from .ckks.scale import Scale
@@ -28,7 +30,8 @@ from .ring.bases import Moduli, scalars
 from .ring.polynomial import Kernels, Polynomial
 from .ring.sampling import Sampler, entropy
 
-# Decryption reads enough limbs for a message this many bits above its scale.
+# Decryption first reads enough limbs for a message this many bits above its scale. A larger message would
+# wrap around to anywhere in their range, so it reads them all unless the upper half of those bits is clear.
 _HEADROOM_BITS = 64
 
 
@@ -38,11 +41,12 @@ class Context:
     Args:
         keys: A file from `save_secret_key` or `save_public_keys`. Without one, the secret is new.
         seed: Makes keys and encryptions reproducible. For tests only: without it, randomness comes
-            from the operating system.
+            from the operating system. With `keys`, an encryption's randomness depends on its message too.
         kernels, threads: As for `Ring`.
         of_limb, optimize: As for `Evaluator`.
     """
 
+    @exact
     def __init__(
         self,
         scheme: Scheme,
@@ -64,6 +68,10 @@ class Context:
             self._adopt_secret(entropy(seed))
         else:
             self._load_keys(Path(keys))
+        self._keys_are_stored = keys is not None
+        self.backend.fingerprint = hashlib.sha256(
+            self._public[0].limbs[0].astype("<u8").tobytes()
+        ).hexdigest()[:32]
 
     def _adopt_secret(self, randomness: bytes) -> None:
         self._secret = SecretKey(self.scheme, self.backend, randomness)
@@ -76,6 +84,7 @@ class Context:
             raise InputError("this context holds only public keys, and that takes the secret key")
         return self._secret
 
+    @exact
     def prepare(self, program: Callable[..., object], *operands: Ciphertext[Any]) -> None:
         """Generate the evks and encode the plaintexts that `program(evaluator, *operands)` will load."""
         dry, ev = DryRun(), self.evaluator
@@ -87,6 +96,7 @@ class Context:
 
     # Encryption
 
+    @exact
     def encrypt(
         self,
         values: ArrayLike,
@@ -105,17 +115,36 @@ class Context:
         check_range("level", level, 0, self.scheme.max_level)
         moduli, scale = self.scheme.q[: level + 1], scale or self.scheme.scale_at(level)
         largest = float(np.abs(message).max())
-        if scale.bits + math.log2(largest or 1) >= min(math.log2(math.prod(moduli)) - 1, 900):
-            raise InputError(f"a value of {largest:g} at scale {scale} does not fit level {level}")
+        if scale.bits + math.log2(largest or 1) >= room_bits(moduli) - 1:
+            raise InputError(
+                f"a value of {largest:g} at scale {scale} does not fit level {level}; "
+                "use a higher level, or a smaller value or scale"
+            )
+        if scale.bits >= MAX_ROOM_BITS:
+            raise InputError(f"a scale of {scale} is too large for a double; use a smaller one")
+        deviation = noise.encryption(self.scheme, symmetric=symmetric) * noise.power_of_two(-scale.bits)
+        added = noise.Noise("encryption", level, deviation, len(message))
+        self.evaluator.guard.admit(added, f"use a larger scale than {scale}", largest)
         coefficients, shift = encode_wide(message, float(scale), ring.degree)
-        # Drawn anew each time, so that forked processes never repeat each other's randomness.
-        sampler, label = Sampler(ring.degree, entropy(self._seed)), f"encryption {next(self._encryptions)}"
+        randomness = self._randomness(coefficients.tobytes() + f"{shift} {level} {symmetric}".encode())
+        sampler, label = Sampler(ring.degree, randomness), f"encryption {next(self._encryptions)}"
         if symmetric:
             b, a = encrypt_zero(ring, sampler, label, self.secret.at(moduli))
         else:
             b, a = self._public_zero(sampler, label, moduli)
         b = ring.mul(ring.embed(coefficients, moduli), scalars(1 << shift, moduli), b)
-        return Ciphertext((b, a), scale, len(message))
+        return Ciphertext((b, a), scale, len(message), self.scheme, self.backend.fingerprint)
+
+    def _randomness(self, plaintext: bytes) -> bytes:
+        """Drawn anew each time, so that forked processes never repeat each other's.
+
+        Stored keys may be real ones, and two contexts may open them with one seed. Two messages under one
+        mask would give away their difference, so the mask then depends on the message, and on the secret.
+        """
+        if self._seed is None or not self._keys_are_stored:
+            return entropy(self._seed)
+        secret = self._secret.randomness if self._secret else b""
+        return hashlib.sha256(entropy(self._seed) + secret + plaintext).digest()
 
     def _public_zero(self, sampler: Sampler, label: str, moduli: Moduli) -> Pair:
         """u·pk + e with one special prime, which is then divided out and takes most of the noise along."""
@@ -127,26 +156,34 @@ class Context:
         )
         return self.evaluator.switcher.rescale(b), self.evaluator.switcher.rescale(a)
 
+    @exact
     def decrypt(self, ciphertext: Ciphertext[Polynomial]) -> Slots:
-        ring, moduli = self.backend, ciphertext.moduli
-        if moduli != self.scheme.q[: len(moduli)]:
-            raise InputError("the ciphertext belongs to another scheme")
+        check_scheme(self.scheme, ciphertext)
+        if ciphertext.fingerprint not in (None, self.backend.fingerprint):
+            raise InputError("the ciphertext is under another secret key; use the context that encrypted it")
+        moduli = ciphertext.moduli
         while math.log2(math.prod(moduli[:-1])) > max(0, ciphertext.scale.bits) + _HEADROOM_BITS:
             moduli = moduli[:-1]
-        secret = self.secret.at(moduli)
+        integers = self._phase(ciphertext, moduli)
+        if moduli != ciphertext.moduli and np.abs(integers).max() > math.prod(moduli) >> _HEADROOM_BITS // 2:
+            integers = self._phase(ciphertext, ciphertext.moduli)
+        if np.abs(integers).max() >> MAX_ROOM_BITS:
+            raise InputError(
+                "the message has overflowed: it is too large for a double; scale the values down"
+            )
+        return decode(integers.astype(np.float64), float(ciphertext.scale), ciphertext.slots)
+
+    def _phase(self, ciphertext: Ciphertext[Polynomial], moduli: Moduli) -> NDArray[np.object_]:
+        """The centred coefficients of Σ c_i·s^i, modulo these of its primes."""
+        ring, secret = self.backend, self.secret.at(moduli)
         total, *others = (ring.select(c, moduli) for c in reversed(ciphertext.polys))
         for c in others:
             total = ring.mul(total, secret, c)
-        coefficients = ring.intt(total).integers().astype(np.float64)
-        return decode(coefficients, float(ciphertext.scale), ciphertext.slots)
+        return ring.intt(total).integers()
 
     # Files
 
-    @cached_property
-    def _fingerprint(self) -> str:
-        """Names the secret without revealing it."""
-        return hashlib.sha256(self._public[0].limbs[0].astype("<u8").tobytes()).hexdigest()[:32]
-
+    @exact
     def save_secret_key(self, path: Path | str) -> None:
         """Write the 256 bits from which every key derives, for the owner only. It replaces no other key."""
         path, randomness = Path(path), self.secret.randomness.hex()
@@ -156,6 +193,7 @@ class Context:
                     raise InputError("another secret key exists there; move it or name another path")
         storage.write(path, "secret key", self.scheme, {"randomness": randomness})
 
+    @exact
     def save_public_keys(self, path: Path | str) -> None:
         """Write the public key and the evks generated so far; `prepare` generates those of a program."""
         held = self.backend.keys.held()
@@ -173,15 +211,20 @@ class Context:
             for (kind, element, digit, half), polynomial in zip(header["parts"], polys[2:], strict=True):
                 self.backend.keys.put(KeyPart(SwitchKey(kind, element), digit, half), polynomial)
 
+    @exact
     def save(self, path: Path | str, ciphertext: Ciphertext[Polynomial]) -> None:
+        """Write a ciphertext, with the scheme and the secret that are its own."""
         scale = [(prime, *exponent.as_integer_ratio()) for prime, exponent in ciphertext.scale.powers]
-        fields = {"key": self._fingerprint, "scale": scale, "slots": ciphertext.slots}
-        storage.write(Path(path), "ciphertext", self.scheme, fields, ciphertext.polys)
+        key, scheme = ciphertext.fingerprint or self.backend.fingerprint, ciphertext.scheme or self.scheme
+        check_scheme(scheme, ciphertext)
+        fields = {"key": key, "scale": scale, "slots": ciphertext.slots}
+        storage.write(Path(path), "ciphertext", scheme, fields, ciphertext.polys)
 
+    @exact
     def load(self, path: Path | str) -> Ciphertext[Polynomial]:
         """Read a ciphertext. One that is damaged, or under another scheme or secret, is refused."""
         with storage.reading(Path(path), ["ciphertext"], self.scheme) as (header, polys):
-            if header["key"] != self._fingerprint:
+            if header["key"] != self.backend.fingerprint:
                 raise InputError("it was encrypted under another secret key")
             self.scheme.check_slots(header["slots"])
             scale = Scale(tuple((int(prime), Fraction(*ratio)) for prime, *ratio in header["scale"]))
@@ -189,4 +232,4 @@ class Context:
                 self.scheme.q[: len(polys[0].moduli)]
             }:
                 raise InputError("its polynomials are not those of a ciphertext")
-            return Ciphertext(tuple(polys), scale, header["slots"])
+            return Ciphertext(tuple(polys), scale, header["slots"], self.scheme, header["key"])

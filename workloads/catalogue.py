@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from ..base.arguments import exact
 from ..base.errors import InputError
 from ..frontend.program import Program, function_of_file, typed_settings
 
@@ -21,6 +22,7 @@ BUILT_IN = {
 """The module of each built-in program."""
 
 
+@exact
 def load_program(name: str | Path, settings: Mapping[str, Any] | None = None) -> Program:
     """A built-in program by name, or the function `program` of a Python file, which is executed.
 

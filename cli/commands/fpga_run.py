@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...arch.configs.config import Config
 from ...sim.host.board.program import run_on_board
 from ..options.common import add_seed
-from ..options.program import add_program, options_of, program_of
+from ..options.program import add_min_bits, add_program, options_of, program_of
 from ..reports.report import Report, progress
 from .run import summarise
 
@@ -18,6 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument("--port", metavar="DEVICE", help="the board's serial port, such as /dev/ttyUSB0")
     target.add_argument("--simulate", action="store_true", help="simulate the board, UART and all")
+    add_min_bits(parser)
     add_seed(parser)
 
 
@@ -32,7 +33,10 @@ def run(args: Namespace, config: Config) -> Report:
     )
     # The UART takes nearly all of the time, so the summary's cycles a second would say nothing of the chip.
     summary = summarise(
-        replace(result, cycles=None), "simulated board" if args.simulate else "board", args.seed
+        replace(result, cycles=None),
+        "simulated board" if args.simulate else "board",
+        args.seed,
+        args.min_bits,
     )
     return Report(
         summary.data | {"cycles": result.cycles},

@@ -10,16 +10,13 @@ import numpy as np
 from ...arch.configs.config import Config
 from ...base.settings import integer
 from ...golden.checks.trial import run_trial
-from ...golden.circuits.bootstrap import Bootstrapper
+from ...golden.circuits.bootstrap import USEFUL_BITS, Bootstrapper
 from ...golden.circuits.linear import STRATEGIES
 from ...golden.ckks.constants import Encoded, KeyPart
 from ...golden.ckks.counting import Tally
 from ...golden.context import Context
 from ..options.golden import add_golden_options
 from ..reports.report import Report, progress, table
-
-# A worst slot with fewer bits means that bootstrapping did not work, not that it was imprecise.
-_LEAST_BITS = 8
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -67,7 +64,7 @@ def run(args: Namespace, config: Config) -> Report:
     progress(f"generating keys, then bootstrapping {bootstrapper.slots} slots at N = {config.scheme.degree}")
     built = time.perf_counter() - start
     trial = run_trial(context, bootstrapper, rng)
-    ok, log_failure = trial.min_bits >= _LEAST_BITS, bootstrapper.log_failure
+    ok, log_failure = trial.min_bits >= USEFUL_BITS, bootstrapper.log_failure
     data = {
         "passed": int(ok),
         "failed": int(not ok),
@@ -82,6 +79,7 @@ def run(args: Namespace, config: Config) -> Report:
         "setup_seconds": built + trial.setup_seconds,
         "mean_bits": trial.mean_bits,
         "min_bits": trial.min_bits,
+        "predicted_bits": bootstrapper.predicted_bits,
         "levels_left": bootstrapper.levels_left,
         "failure_probability": 2**log_failure,
         **{name: _counts(tally) for name, tally in trial.phases.items()},
@@ -99,6 +97,7 @@ def run(args: Namespace, config: Config) -> Report:
         table(("phase", "rotations", "HMults", "plaintexts", "keys", "MiB loaded", "multiplications"), rows),
         f"precision: {trial.mean_bits:.1f} bits mean, {trial.min_bits:.1f} in the worst slot, "
         f"of {bootstrapper.slots} slots within ±{args.bound:g}{'' if ok else ': FAILED'}",
+        f"predicted: {bootstrapper.predicted_bits:.1f} bits mean, modelled",
         f"levels: {bootstrapper.input_level} to {bootstrapper.output_level}, {bootstrapper.levels_left} left",
         f"time: {trial.seconds:.2f} s after {data['setup_seconds']:.2f} s of set-up, "
         f"measured on {context.backend.threads} thread(s) with seed {seed}",

@@ -1,19 +1,22 @@
 """`arkfhe model`."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ...arch.binary import Binary, is_binary
 from ...arch.configs.config import Config
+from ...arch.configs.presets import NAMES, preset
 from ...arch.machine import Machine
 from ...base.errors import InputError
 from ...base.files import check_replaceable
 from ...frontend.session import Options
 from ...sim.host.compilation import compile_program
 from ...sim.timing import power, trace
-from ...sim.timing.excerpts import Modelled, model_program
+from ...sim.timing.excerpts import Modelled, Refresh, model_program
 from ...sim.timing.model import CLOCK_HZ, Timing, Work, time_binary
+from ...sim.timing.tape import record
 from ..options.program import add_program, note_lines, options_of, program_of
 from ..reports.report import Report, progress, table
 
@@ -38,7 +41,16 @@ def _describe(machine: Machine, work: Work) -> dict[str, Any]:
     }
 
 
-def summarise(timing: Timing) -> Report:
+def _refresh_lines(refresh: Refresh) -> list[str]:
+    if refresh.predicted_bits is None:
+        return []
+    each = f", at {refresh.seconds_per_level * 1e6:,.1f} µs a level" if refresh.seconds_per_level else ""
+    bits, levels = refresh.predicted_bits, refresh.levels_left
+    line = f"Bootstrapping keeps {bits:.1f} bits (predicted, the mean) and leaves {levels} levels"
+    return [line + each, *[f"WARNING: {refresh.warning}"] * bool(refresh.warning)]
+
+
+def summarise(timing: Timing, refresh: Refresh) -> Report:
     machine, total = timing.machine, timing.total
     phases = {name: _describe(machine, work) for name, work in timing.phases.items()}
     watts = power.average_watts(machine, total)
@@ -46,6 +58,8 @@ def summarise(timing: Timing) -> Report:
         "phases": phases,
         "average_watts": sum(watts.values()),
         "power": {"method": power.METHOD, "watts": watts},
+        **asdict(refresh),
+        "warnings": list(filter(None, [refresh.warning])),
     }
     columns = {**phases, "total": data} if len(phases) > 1 else {"total": data}
     shown = list(columns.values())
@@ -69,6 +83,7 @@ def summarise(timing: Timing) -> Report:
         table(("modelled at 1 GHz", *columns), rows),
         *["A phase's transfers may run during the phase before, and so pass 100%."] * (len(phases) > 1),
         f"{total.cycles:,} cycles, {total.instructions:,} instructions",
+        *_refresh_lines(refresh),
         f"{products.total():,} modular multiplications: {shares}",
         f"{data['average_watts']:.1f} W on average: {power.METHOD}",
     ]
@@ -76,7 +91,7 @@ def summarise(timing: Timing) -> Report:
 
 
 def _summarise_program(modelled: Modelled) -> Report:
-    report, compiled = summarise(modelled.timing), modelled.compiled_instructions
+    report, compiled = summarise(modelled.timing, modelled.bootstrapping), modelled.compiled_instructions
     data = {"method": modelled.method, "compiled_instructions": compiled, "notes": modelled.notes}
     lines = [report.text, *note_lines(modelled.notes)]
     if modelled.method == "blocks":
@@ -86,23 +101,38 @@ def _summarise_program(modelled: Modelled) -> Report:
     return Report(report.data | data, "\n".join(lines))
 
 
+def _timed(binary: Binary, args: Namespace) -> Timing:
+    progress(f"timing {len(binary.phases):,} instructions")
+    return trace.write_trace(binary, args.trace) if args.trace else time_binary(binary)
+
+
+def _summarise_file(path: Path, args: Namespace, config: Config) -> Report:
+    """A binary describes its own machine, but not its scheme."""
+    binary = Binary.load(path)
+    if args.set or options_of(args) != Options():
+        raise InputError(f"{path} is already compiled; give the options to `arkfhe compile`")
+    if args.preset or args.config:
+        if binary.machine != config.machine:
+            raise InputError(f"{path} was built for another machine; leave out --preset and --config")
+        return summarise(_timed(binary, args), Refresh())
+    report, primes = summarise(_timed(binary, args), Refresh()), {symbol.prime for symbol in binary.symbols}
+    for known in map(preset, NAMES):
+        if known.machine == binary.machine and primes - {0} <= {*known.scheme.q, *known.scheme.p}:
+            return report.about(known)
+    verdict = "security unknown: a binary does not describe its secret; give its --config for a verdict"
+    data = {"config": None, **report.data, "secure": False, "security": verdict}
+    return Report(data, f"{report.text}\n{verdict}")
+
+
 def run(args: Namespace, config: Config) -> Report:
     if args.trace:
         check_replaceable(args.trace, trace.MAGIC)
     if is_binary(path := Path(args.program)):
-        binary = Binary.load(path)
-        if args.set or options_of(args) != Options():
-            raise InputError(f"{path} is already compiled; give the options to `arkfhe compile`")
-        if binary.machine != config.machine:
-            raise InputError(f"{path} was built for another machine; give its --preset or --config")
-    else:
-        program = program_of(args)
-        if not args.trace:
-            method = "flat" if args.flat else None
-            return _summarise_program(
-                model_program(program, config, options_of(args), method=method, progress=progress)
-            )
-        progress(f"compiling {program.name}")
-        binary = compile_program(program, config, options_of(args))
-    progress(f"timing {len(binary.phases):,} instructions")
-    return summarise(trace.write_trace(binary, args.trace) if args.trace else time_binary(binary))
+        return _summarise_file(path, args, config)
+    program, options = program_of(args), options_of(args)
+    if not args.trace:
+        method = "flat" if args.flat else None
+        return _summarise_program(model_program(program, config, options, method=method, progress=progress))
+    progress(f"compiling {program.name}")
+    timing = _timed(compile_program(program, config, options), args)
+    return summarise(timing, Refresh.of(record(program, config.scheme, options, 0), timing))

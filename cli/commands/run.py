@@ -3,19 +3,27 @@
 from argparse import ArgumentParser, Namespace
 
 from ...arch.configs.config import Config
+from ...base.errors import InputError
 from ...sim.host.execute import TARGETS, Result, run_program
 from ..options.common import add_seed
-from ..options.program import add_program, note_lines, options_of, program_of
+from ..options.program import add_min_bits, add_program, note_lines, options_of, program_of
 from ..reports.report import Report, progress
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_program(parser)
     parser.add_argument("--on", type=str.lower, choices=TARGETS, required=True, help="what runs the program")
+    add_min_bits(parser)
     add_seed(parser)
 
 
-def summarise(result: Result, on: str, seed: int) -> Report:
+def summarise(result: Result, on: str, seed: int, min_bits: float | None = None) -> Report:
+    failures = list(result.failures)
+    if min_bits is not None:
+        if result.min_bits is None:
+            raise InputError("--min-bits has nothing to measure; give he.output an expected value")
+        if result.min_bits < min_bits:
+            failures.append(f"the worst slot has {result.min_bits:.1f} bits, and --min-bits is {min_bits:g}")
     data = {
         "on": on,
         "seed": seed,
@@ -24,6 +32,7 @@ def summarise(result: Result, on: str, seed: int) -> Report:
         "min_bits": result.min_bits,
         "seconds": result.seconds,
         "notes": result.notes,
+        "failures": failures,
     }
     lines = [f"Ran on the {on} in {result.seconds:.1f} s (seed {seed})"]
     if result.model_cycles is not None:
@@ -43,8 +52,9 @@ def summarise(result: Result, on: str, seed: int) -> Report:
         for name, message in list(result.messages.items())[:8]
     ]
     lines += note_lines(result.notes)
+    lines += [f"FAILED: {failure}" for failure in failures]
     ok = result.bit_exact and not result.mismatch and result.cycles in (None, result.model_cycles)
-    return Report(data, "\n".join(lines), ok)
+    return Report(data, "\n".join(lines), ok and not failures)
 
 
 def run(args: Namespace, config: Config) -> Report:
@@ -52,4 +62,4 @@ def run(args: Namespace, config: Config) -> Report:
     result = run_program(
         program, config, on=args.on, options=options_of(args), seed=args.seed, progress=progress
     )
-    return summarise(result, args.on, args.seed)
+    return summarise(result, args.on, args.seed, args.min_bits)

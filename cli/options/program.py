@@ -1,5 +1,6 @@
 """The arguments of the commands that take a program."""
 
+import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Mapping
 
@@ -36,6 +37,21 @@ def add_program(parser: ArgumentParser) -> None:
     parser.add_argument("--no-min-ks", action="store_true", help="the baseline: an evk for each rotation")
     parser.add_argument("--no-of-limb", action="store_true", help="load every limb of each plaintext")
     parser.add_argument("--optimize", action="store_true", help="go beyond the paper's algorithms")
+
+
+def _bits(text: str) -> float:
+    try:
+        if math.isfinite(bits := float(text)):
+            return bits
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"give a number of bits, not {text!r}")
+
+
+def add_min_bits(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--min-bits", type=_bits, metavar="B", help="fail unless the worst slot is within 2^-B of `expected`"
+    )
 
 
 def program_of(args: Namespace) -> Program:

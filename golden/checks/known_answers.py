@@ -11,10 +11,11 @@ from typing import Generic, NamedTuple
 
 import numpy as np
 
+from ...base.arguments import exact
 from ..ckks.ciphertext import Ciphertext
-from ..ckks.constants import KeyPart, SwitchKey
+from ..ckks.constants import RELIN, KeyPart, SwitchKey
 from ..ckks.encoding import decode, encode_wide
-from ..ckks.evaluator import RELIN, Evaluator
+from ..ckks.evaluator import Evaluator
 from ..ckks.keyswitch import KeySwitcher
 from ..ckks.primary import P, Primary
 from ..ckks.scale import Scale
@@ -54,7 +55,7 @@ def operands_of(vectors: Vectors) -> list[Ciphertext[Polynomial]]:
 
 def computations(vectors: Vectors, f: Primary[P], a: Ciphertext[P], b: Ciphertext[P]) -> Iterator[Known[P]]:
     """The HE ops of the file, on its two operands."""
-    ev = Evaluator(vectors.scheme, f)
+    ev = Evaluator(vectors.scheme, f).lenient()  # Only words are compared, so no scale is kept.
     ev.switcher = switcher = KeySwitcher(vectors.scheme, f, centred=False)
 
     def hmult(x: Ciphertext[P], y: Ciphertext[P]) -> Ciphertext[P]:
@@ -77,6 +78,7 @@ def computations(vectors: Vectors, f: Primary[P], a: Ciphertext[P], b: Ciphertex
         yield Known(f"low_{key}", partial(galois, low, key), case.low_result)
 
 
+@exact
 def check_vectors(
     vectors: Vectors, *, kernels: Kernels = "numba", threads: int | None = None
 ) -> Iterator[Check]:

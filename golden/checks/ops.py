@@ -5,11 +5,15 @@ import statistics
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
 
-from ..ckks.constants import Plaintext
+from ...base.arguments import exact
+from ...base.errors import InputError
+from ..ckks import noise
+from ..ckks.constants import RELIN, Plaintext
 from ..ckks.encoding import Slots
 from ..ckks.keyswitch import base_conversion
 from ..ckks.params import Scheme
@@ -18,10 +22,10 @@ from ..formats.vectors import Words
 from ..ring.polynomial import Polynomial
 from ..ring.primes import smallest_root
 from ..ring.reference import bit_reversal
-from ..ring.sampling import ERROR_DEVIATION
 
 T = TypeVar("T")
 
+_DEVIATIONS = 32
 _TIMED_RUNS = 5
 _SAMPLED_WORDS = 4
 
@@ -42,17 +46,6 @@ def random_message(slots: int, rng: np.random.Generator) -> Slots:
 def bits(error: float) -> float:
     """The precision that an absolute error leaves, capped at what a double can show."""
     return -math.log2(max(error, 2.0**-53))
-
-
-def noise_bound(scheme: Scheme) -> float:
-    """What one HE op may add to its worst slot, before division by the scale: 32 standard deviations.
-
-    The variance of a coefficient is that of mod-down's rounding times the secret, plus that of the digits
-    times the key's errors over P. A slot sums N coefficients.
-    """
-    rounding = (len(scheme.p) + 4) * (1 + (scheme.secret_weight or scheme.degree))
-    digits = sum((len(d) + 4) * (math.prod(d) / math.prod(scheme.p)) ** 2 for d in scheme.digits)
-    return 32 * math.sqrt(scheme.degree * (rounding + digits * scheme.degree * ERROR_DEVIATION**2) / 12)
 
 
 def timed(call: Callable[[], T]) -> tuple[T, float]:
@@ -85,15 +78,16 @@ def compare_slots(
     return Check(name, error <= tolerance, detail, seconds)
 
 
+@exact
 def check_ops(context: Context, rng: np.random.Generator) -> Iterator[Check]:
-    """Check and time each primary function and each HE op at the top level."""
+    """Check and time each primary function and each HE op at the top level. One that is refused fails."""
     x, y = (random_message(context.scheme.max_slots, rng) for _ in range(2))
     a, b = context.encrypt(x), context.encrypt(y)
     yield from _check_primary(context, a.polys[1], rng)
 
     ev, plain, level = context.evaluator, Plaintext.of(y), a.level
     ev.require_levels(a, 1, "HMult")
-    product = ev.relinearize(ev.tensor(a, b))
+    product = cache(lambda: ev.relinearize(ev.tensor(a, b)))
     cases = {
         "encrypt": (lambda: context.encrypt(x), x),
         "cadd": (lambda: ev.add_const(a, 0.375), x + 0.375),
@@ -104,13 +98,25 @@ def check_ops(context: Context, rng: np.random.Generator) -> Iterator[Check]:
         "hmult": (lambda: ev.relinearize(ev.tensor(a, b)), x * y),
         "hrot": (lambda: ev.rotate(a, 1), np.roll(x, -1)),
         "conjugate": (lambda: ev.conjugate(a), x.conj()),
-        "hrescale": (lambda: ev.rescale(product), x * y),
+        "hrescale": (lambda: ev.rescale(product()), x * y),
     }
-    scale = min(float(context.scheme.scale_at(level - below)) for below in (0, 1))
-    tolerance = max(noise_bound(context.scheme) / scale, 2.0**-46)  # The floor is the doubles' own error.
+    tolerance = _tolerance(context.scheme)
     for name, (call, expected) in cases.items():
-        result, seconds = timed(call)
-        yield compare_slots(name, context.decrypt(result), expected, tolerance, seconds)
+        try:
+            result, seconds = timed(call)
+        except InputError as error:
+            yield Check(name, False, str(error))
+        else:
+            yield compare_slots(name, context.decrypt(result), expected, tolerance, seconds)
+
+
+def _tolerance(scheme: Scheme) -> float:
+    """For the worst slot after an encryption and a key switching at the top level: a bit at least."""
+    level = scheme.max_level
+    deviation = math.hypot(noise.encryption(scheme, symmetric=False), noise.switching(scheme, level, RELIN))
+    scale = min(float(scheme.scale_at(level - below)) for below in (0, 1))
+    modelled = _DEVIATIONS * noise.Noise("", level, deviation / scale, scheme.max_slots).typical
+    return min(max(modelled, 2.0**-46), noise.USABLE_ERROR)  # The floor is the doubles' own error.
 
 
 def _check_primary(context: Context, a: Polynomial, rng: np.random.Generator) -> Iterator[Check]:

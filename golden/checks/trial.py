@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...base.arguments import exact
 from ..circuits.bootstrap import PHASES, Bootstrapper
 from ..ckks.counting import Counting, Tally
 from ..ckks.evaluator import Evaluator
@@ -30,6 +31,7 @@ class Trial:
     phases: dict[str, Tally]
 
 
+@exact
 def run_trial(context: Context, bootstrapper: Bootstrapper, rng: np.random.Generator) -> Trial:
     """Bootstrap slots that are uniform over the whole valid range, encrypted with the public key."""
     scheme, ev = context.scheme, context.evaluator
@@ -39,7 +41,9 @@ def run_trial(context: Context, bootstrapper: Bootstrapper, rng: np.random.Gener
     context.prepare(bootstrapper, exhausted)
     counting = Counting(context.backend, scheme.degree)
     ready = time.perf_counter()
-    fresh = bootstrapper(Evaluator(scheme, counting, of_limb=ev.of_limb, optimize=ev.optimize), exhausted)
+    fresh = bootstrapper.unchecked(
+        Evaluator(scheme, counting, of_limb=ev.of_limb, optimize=ev.optimize), exhausted
+    )
     seconds = time.perf_counter() - ready
     error = np.abs(context.decrypt(fresh) - message) / bootstrapper.bound
     phases = {name: counting.phases[name] for name in PHASES}

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.settings import choose
 from ..ckks.ciphertext import Ciphertext
@@ -18,13 +20,22 @@ from ..ring.bases import Moduli
 from .dft import dft_matrices, doubled, idft_matrices
 from .evalmod import EvalMod
 from .linear import STRATEGIES, LinearTransform, Strategy
+from .precision import mean_error
 from .rotations import accumulate_slots
 
 PHASES = ("hdft", "recover", "hidft", "evalmod")
 MAX_BOUND = 1 << 20
+USEFUL_BITS = 8
+"""A bootstrapping that keeps fewer counts as one that does not work, and not as an imprecise one."""
+REMEDY = "widen the primes that bootstrapping runs on, or lower log_message_ratio"
 
 # On the chip, loading an evk takes about as long as ten rotations, which this radix balances.
 _TRACE_RADIX = 16
+
+
+def check_bound(bound: float) -> None:
+    if not 1 / MAX_BOUND <= bound <= MAX_BOUND:
+        raise InputError(f"bound must be from 2^-20 to 2^20, not {float(bound):g}")
 
 
 class Bootstrapper:
@@ -41,6 +52,7 @@ class Bootstrapper:
         output_level: The level of the result, which is at that level's standard scale.
     """
 
+    @exact
     def __init__(
         self, scheme: Scheme, slots: int | None = None, *, strategy: Strategy = "min_ks", bound: float = 1
     ) -> None:
@@ -51,9 +63,8 @@ class Bootstrapper:
         self.scheme, self.plan = scheme, scheme.bootstrap
         self.slots = scheme.max_slots if slots is None else slots
         scheme.check_slots(self.slots)
-        if not 1 / MAX_BOUND <= bound <= MAX_BOUND:
-            raise InputError(f"bound must be from 2^-20 to 2^20, not {bound:g}")
-        self.bound = bound
+        check_bound(bound)
+        self.bound = bound = float(bound)
         self.strategy = strategy = choose(strategy, STRATEGIES, "strategy")
         self.input_level = stages = self.plan.dft_levels(scheme.log_degree)
         self.output_level = scheme.max_level - stages - self.plan.evalmod_levels
@@ -79,18 +90,35 @@ class Bootstrapper:
         """log2 of the probability that a call leaves EvalMod's range and returns a wrong slot."""
         return self.plan.log_failure(self.scheme.degree, self.scheme.secret_weight)
 
+    @cached_property
+    def predicted_bits(self) -> float:
+        """-log2 of a slot's mean error over the bound, by the noise model. `run_trial` measures the same."""
+        error = mean_error(
+            self.scheme,
+            self.unchecked,
+            self._evalmod,
+            slots=self.slots,
+            bound=self.bound,
+            ratio=float(self._ratio),
+            chained=self.strategy != "baseline",
+        )
+        return -math.log2(error / self.bound)
+
     def check_message(self, values: ArrayLike) -> None:
         """Refuse a message beyond the bound. For whoever can see the message, as `__call__` cannot."""
         largest = np.abs(as_slots(values).view(np.float64)).max()
         if largest > self.bound * 1.001:  # A decrypted message carries noise.
             raise InputError(
                 f"a slot of {largest:.4g} is outside bootstrapping's range of ±{self.bound:g}; "
-                "raise its bound or scale the message down"
+                "raise its bound, which in a program is he.bound, or scale the message down"
             )
 
+    @exact
     def __call__(self, ev: Evaluator[P], a: Ciphertext[P]) -> Ciphertext[P]:
         if ev.scheme != self.scheme:
-            raise InputError("the evaluator belongs to another scheme")
+            raise InputError("the evaluator belongs to another scheme; build the Bootstrapper for ev.scheme")
+        ev.guard.operands(a)
+        ev.guard.keyed(a, "bootstrapping")
         if a.slots > self.slots:
             raise InputError(
                 f"this bootstrapping is for {self.slots} slots, and the ciphertext has {a.slots}"
@@ -100,6 +128,20 @@ class Bootstrapper:
                 f"bootstrapping starts at level {self.input_level}, and its operand is at level {a.level}; "
                 "bootstrap earlier"
             )
+        if (message := ev.guard.inspect(a)) is not None:
+            self.check_message(message)
+        if ev.guard.on_bootstrap:
+            ev.guard.on_bootstrap(self)
+        # Only real keys make a wrong message. A dry run goes on, so that the cycle model can time and warn.
+        if ev.guard.fingerprint and self.predicted_bits < 1:
+            raise InputError(
+                f"bootstrapping would leave no usable bit: {self.predicted_bits:.1f} are predicted; {REMEDY}"
+            )
+        return self.unchecked(ev, a)
+
+    def unchecked(self, ev: Evaluator[P], a: Ciphertext[P]) -> Ciphertext[P]:
+        """The circuit itself, however little of the message it keeps."""
+        ev = ev.lenient()
         with ev.primary.scope("phase", "hdft"):
             b = self._to_coefficients(ev, replace(a, slots=self.slots))
         with ev.primary.scope("phase", "recover"):
@@ -142,10 +184,10 @@ class Bootstrapper:
         # The added integers fill all N coefficients. Summing the repeats of a sparse message clears the
         # coefficients that it does not use, and multiplies the others by the number of repeats.
         repeats = self.scheme.max_slots // self.slots
-        raised = Ciphertext(polys, Scale.of(q[0]), self.scheme.max_slots)
+        raised = replace(a, polys=polys, scale=Scale.of(q[0]), slots=self.scheme.max_slots)
         radix = 2 if self.strategy == "baseline" else _TRACE_RADIX
         summed = accumulate_slots(ev, raised, repeats, step=self.slots, radix=radix)
-        return Ciphertext(summed.polys, Scale.of(q[0], repeats), self.slots)
+        return replace(summed, scale=Scale.of(q[0], repeats), slots=self.slots)
 
     def _reduce(self, ev: Evaluator[P], half: Ciphertext[P]) -> Ciphertext[P]:
         """EvalMod on the real and imaginary parts of twice `half`, and the message put together again."""

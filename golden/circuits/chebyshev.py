@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Generic
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebinterpolate
 from numpy.typing import ArrayLike, NDArray
 
+from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.ranges import check_range
 from ..ckks.ciphertext import Ciphertext
-from ..ckks.constants import Plaintext
+from ..ckks.constants import Plaintext, complex_array
+from ..ckks.encoding import Slots
 from ..ckks.evaluator import ROUNDING_SLACK_BITS, Evaluator
 from ..ckks.primary import P
 from ..ckks.scale import TWO, Scale
 
 MAX_DEGREE = 1023
+
+# An operand counts as outside [-1, 1] once the highest T_k, at most 1 inside, is about half of this.
+_MOST_GROWTH = 4
 
 Coefficient = float | Plaintext
 
@@ -123,6 +130,23 @@ class _Basis(Generic[P]):
         )
 
 
+def _sampled(function: Callable[[Any], Any], nodes: NDArray[np.float64]) -> Any:
+    try:
+        with np.errstate(all="ignore"):
+            try:
+                given: Any = function(nodes.copy())
+            except (TypeError, ValueError):
+                given = ()
+            if np.shape(given)[:1] != nodes.shape:
+                given = [function(node) for node in nodes.tolist()]
+    except (ArithmeticError, TypeError, ValueError) as error:
+        raise InputError(f"the function must be defined on all of [-1, 1], and it raised: {error}") from error
+    values = complex_array(given, "the function must return numbers")
+    if not np.isfinite(values).all():
+        raise InputError("the function must be finite on all of [-1, 1]; map its interval to that one")
+    return values if values.imag.any() else values.real.copy()
+
+
 class Chebyshev:
     """Σ c_k·T_k(x) for x in [-1, 1], in ⌈log2(degree + 1)⌉ levels and about 2√degree HMults.
 
@@ -132,29 +156,52 @@ class Chebyshev:
     """
 
     def __init__(self, coefficients: ArrayLike) -> None:
-        try:
-            table = np.array(coefficients, np.complex128, ndmin=1)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"coefficients must be numbers, or vectors of one length: {error}") from error
+        table = complex_array(coefficients, "coefficients must be numbers, or vectors of one length")
         if table.ndim > 2 or not np.isfinite(table).all() or not table[1:].any():
             raise InputError("coefficients must be finite numbers or vectors, and make a degree of 1 or more")
         table = table.reshape(len(table), -1)
         self.degree = int(np.flatnonzero(table.any(axis=1))[-1])
         check_range("the degree", self.degree, 1, MAX_DEGREE)
         self.levels = self.degree.bit_length()
+        # T_k multiplies an error in T_2 by about k / 2, and by more near the ends of the interval.
+        sizes = np.abs(table).max(axis=1)
+        self._size, self._slope = math.hypot(*sizes), math.hypot(*(sizes * np.arange(len(sizes)))) / 2
         self._sum = _plan(table, self.levels - 1, baby_steps=1 << (self.levels + 1) // 2)
 
     @staticmethod
-    def interpolating(function: Callable[[NDArray[np.float64]], Any], degree: int) -> Chebyshev:
-        """The polynomial that meets `function` at the Chebyshev nodes. It keeps an odd or even symmetry."""
+    @exact
+    def interpolating(function: Callable[[Any], Any], degree: int) -> Chebyshev:
+        """The polynomial that meets `function` at the Chebyshev nodes. It keeps an odd or even symmetry.
+
+        The function is given an array or, if it cannot take one, a number at a time.
+        """
         check_range("the degree", degree, 1, MAX_DEGREE)
-        coefficients = np.asarray(chebinterpolate(function, degree))
+        coefficients = np.asarray(chebinterpolate(partial(_sampled, function), degree))
         negligible = np.abs(coefficients) < 1e-14 * np.abs(coefficients).max()
         return Chebyshev(np.where(negligible, 0, coefficients))
 
+    def _check_interval(self, message: Slots) -> None:
+        """Outside [-1, 1], T_k(x) grows as the k-th power of |x ± √(x² - 1)|. Noise may carry x past 1."""
+        with np.errstate(all="ignore"):
+            growth = np.abs(np.real(np.arccosh(message))) * self.degree
+        if growth.max() > np.log(_MOST_GROWTH):
+            worst = complex(message[int(growth.argmax())])
+            shown = worst.real if abs(worst.imag) < 1e-3 * abs(worst.real) else worst
+            raise InputError(
+                f"a slot of {shown:.6g} is outside the interval [-1, 1] of a Chebyshev polynomial; "
+                "divide the operand by its bound B, and approximate f(B·x) instead"
+            )
+
+    @exact
     def __call__(self, ev: Evaluator[P], x: Ciphertext[P], scale: Scale | None = None) -> Ciphertext[P]:
         """The polynomial of `x`, at exactly `scale` or else the standard one."""
-        ev.require_levels(x, self.levels, f"a polynomial of degree {self.degree}")
+        name = f"a polynomial of degree {self.degree}"
+        ev.guard.operands(x)
+        ev.require_levels(x, self.levels, name)
+        if (message := ev.guard.inspect(x)) is not None:
+            self._check_interval(message)
+        if self.levels > 1:
+            ev.guard.amplified(x, self._slope, self._size, name)
         level = x.level - self.levels + 1
         return ev.rescale(_evaluate(ev, _Basis(ev, x), self._sum, level, ev.product_scale(level, scale)))
 

@@ -59,6 +59,11 @@ def _split(slots: int, stages: int) -> list[_Layers]:
     return shares
 
 
+def radices(slots: int, stages: int) -> list[int]:
+    """Of each stage of H-DFT. H-IDFT has them in the opposite order."""
+    return [layers.radix for layers in _split(slots, stages)]
+
+
 def _matrix(layers: _Layers, stage: int, strategy: Strategy, inverse: bool, name: str) -> Matrix:
     first, direction = 0 if layers.wraps else 1 - layers.radix, 1
     steps = range(first, layers.radix)

@@ -27,6 +27,10 @@ class EvalMod:
     ω = 2π(K + 1/4) / 2^r. The cosine is even, so it is a polynomial of half the degree in u = 2y² - 1.
     A double angle takes a·cos θ to 2(a·cos θ)² - a² = a²·cos 2θ, so starting from the 2^r-th root of the
     wanted amplitude yields that amplitude, and the factors, at no level.
+
+    Attributes:
+        integers: Those from -K to K.
+        errors: The approximation's at each of them, where the result should be zero.
     """
 
     def __init__(self, plan: BootstrapPlan, factors: ArrayLike = 1) -> None:
@@ -38,15 +42,15 @@ class EvalMod:
             return np.cos(frequency * np.sqrt((u + 1) / 2))
 
         coefficients = np.asarray(chebinterpolate(cosine, plan.sine_degree // 2))
-        self._check_accuracy(plan, coefficients)
+        self.integers = np.arange(-plan.sine_range, plan.sine_range + 1)
+        self.errors = self._checked_errors(plan, coefficients)
         amplitude = np.ravel(factors).astype(np.complex128) / (2 * np.pi)
         roots = [amplitude ** (0.5**halvings) for halvings in range(plan.double_angles, -1, -1)]
         self._cosine = Chebyshev(np.outer(coefficients, roots[0]))
         self._offsets = [coefficient(-root / 2, f"double_angle[{i}]") for i, root in enumerate(roots[1:])]
 
-    def _check_accuracy(self, plan: BootstrapPlan, coefficients: NDArray[np.float64]) -> None:
-        """Run the approximation in the clear on the integers, where the result should be zero."""
-        y = (np.arange(-plan.sine_range, plan.sine_range + 1) - 0.25) / self._radius
+    def _checked_errors(self, plan: BootstrapPlan, coefficients: NDArray[np.float64]) -> NDArray[np.float64]:
+        y = (self.integers - 0.25) / self._radius
         value = np.asarray(chebval(2 * y * y - 1, coefficients))
         for _ in range(plan.double_angles):
             value = np.minimum(2 * value * value - 1, 1e9)
@@ -56,6 +60,20 @@ class EvalMod:
                 f"sine_degree = {plan.sine_degree} and double_angles = {plan.double_angles} leave an error "
                 f"of {error:.2g} over sine_range = {plan.sine_range}; raise one of the two"
             )
+        return np.asarray(value / (2 * np.pi), np.float64)
+
+    def gains(self) -> list[NDArray[np.float64]]:
+        """For each level from u's down, by how much an error there moves the result, at each of `integers`.
+
+        An error in a·cos(k·x) is as one in x of 1 / (a·k·|sin(k·x)|) times the size, and the result's slope
+        is 1. The polynomial's inner values count as its result does, since no coefficient is far above 1.
+        """
+        x, count = self.integers - 0.25, len(self._offsets)
+        angles = [
+            1 / ((2 * np.pi) ** -share * 2 * np.pi * share * np.abs(np.sin(2 * np.pi * share * x)))
+            for share in (0.5**halvings for halvings in range(count, -1, -1))
+        ]
+        return [self._radius**2 / (4 * np.abs(x)), *angles[:1] * self._cosine.levels, *angles[1:]]
 
     def input_scale(self, ev: Evaluator[P], level: int) -> Scale:
         """The best scale for x. It puts y at twice the standard scale, which doubling a square keeps."""

@@ -11,6 +11,7 @@ from typing import Literal, get_args
 
 from numpy.typing import ArrayLike
 
+from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.ranges import check_range
 from ...base.settings import choose
@@ -39,16 +40,18 @@ class Matrix:
     slots: int
 
     @staticmethod
-    def of(diagonals: Mapping[int, Plaintext | ArrayLike], name: str = "matrix") -> Matrix:
+    @exact
+    def of(diagonals: Mapping[int, Plaintext | ArrayLike], name: str = "matrix", period: int = 1) -> Matrix:
         """From diagonals of one length n by offset: entry j of diagonal d is M[j][(j + d) mod n].
 
-        The offsets, negative ones too, are laid on the shortest arithmetic progression modulo n.
+        The offsets, negative ones too, are laid on the shortest arithmetic progression modulo n. Diagonals
+        that are shorter than the operand's `period` repeat to that length, which is then n.
         """
-        given = {int(d): Plaintext.of(values, f"{name}[{d}]") for d, values in diagonals.items()}
+        given = {d: Plaintext.of(values, f"{name}[{d}]") for d, values in diagonals.items()}
         lengths = {plaintext.slots for plaintext in given.values()}
         if len(lengths) != 1:
             raise InputError(f"{name} needs one diagonal or more, all of one length, not {sorted(lengths)}")
-        (slots,) = lengths
+        slots = max(*lengths, period)
         offsets = sorted({d % slots for d in given})
         if len(offsets) < len(given):
             raise InputError(f"{name} gives a diagonal twice: offsets count modulo {slots}")
@@ -109,7 +112,8 @@ class LinearTransform:
     Build it once and call it often: its plaintexts are then the same constants in every call.
 
     Args:
-        matrices: Each a `Matrix`, or what `Matrix.of` takes.
+        matrices: Each a `Matrix`, or what `Matrix.of` takes. Shorter diagonals repeat to the length of an
+            earlier matrix.
         strategy: `baseline` has an evk for each rotation. `minimal` chains the steps, and has one for a
             stage's pre-rotation, one for its baby steps and one for its giant steps. `min_ks` also omits
             the pre-rotations, and leaves each stage's result rotated instead. The sum of those rotations
@@ -117,6 +121,7 @@ class LinearTransform:
         baby_steps: 0 takes, for each stage, the power of two that needs the fewest rotations.
     """
 
+    @exact
     def __init__(
         self,
         *matrices: Matrix | Mapping[int, Plaintext | ArrayLike],
@@ -127,7 +132,10 @@ class LinearTransform:
         check_range("baby_steps", baby_steps, 0, 1 << 16)
         if not matrices:
             raise InputError("a linear transform needs at least one matrix")
-        factors = [matrix if isinstance(matrix, Matrix) else Matrix.of(matrix) for matrix in matrices]
+        factors: list[Matrix] = []
+        for matrix in matrices:
+            period = factors[-1].slots if factors else 1
+            factors.append(matrix if isinstance(matrix, Matrix) else Matrix.of(matrix, period=period))
         self._input_slots = factors[0].slots
         self._stages: list[_Stage] = []
         self._left_rotated = 0
@@ -142,6 +150,7 @@ class LinearTransform:
     def levels(self) -> int:
         return len(self._stages)
 
+    @exact
     def __call__(self, ev: Evaluator[P], a: Ciphertext[P], scale: Scale | None = None) -> Ciphertext[P]:
         """The transform of `a`, at `scale` or else the standard one. The stages share the change evenly."""
         ev.require_levels(a, self.levels, "a linear transform")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.ranges import check_range
 from ..ckks.ciphertext import Ciphertext
@@ -10,6 +11,7 @@ from ..ckks.evaluator import Evaluator
 from ..ckks.primary import P
 
 
+@exact
 def rotate_chain(ev: Evaluator[P], a: Ciphertext[P], step: int, count: int) -> list[Ciphertext[P]]:
     """`a` rotated by 0, step, … (count - 1)·step, each from the one before."""
     check_range("count", count, 1, ev.scheme.max_slots)
@@ -19,6 +21,7 @@ def rotate_chain(ev: Evaluator[P], a: Ciphertext[P], step: int, count: int) -> l
     return chain
 
 
+@exact
 def rotate_sum(
     ev: Evaluator[P], terms: Iterable[Ciphertext[P] | None], step: int, *, rescale: bool = False
 ) -> Ciphertext[P]:
@@ -35,11 +38,17 @@ def rotate_sum(
     def checked(term: Ciphertext[P] | None) -> Ciphertext[P] | None:
         if term and (term.level, term.scale, term.slots) != (first.level, first.scale, first.slots):
             raise InputError("the terms of a sum of rotations must agree in level, scale and slots")
+        ev.guard.operands(first, term or first)
         return term and ev.relinearize(term)
 
     total, others = ev.relinearize(first), map(checked, remaining)
     if ev.optimize and step % total.slots:
-        return _extended_sum(ev, total, others, step, rescale)
+        if not ev.guard.witness:
+            return _extended_sum(ev, total, others, step, rescale)
+        drawn = [total, *others]
+        total = _extended_sum(ev, total, drawn[1:], step, rescale)
+        ev.guard.witness.follow("rotate_sum", total, drawn, step)
+        return total
     for term in others:
         total = ev.rotate(total, step, plus=term)
     return ev.rescale(total) if rescale else total
@@ -57,6 +66,7 @@ def _extended_sum(
     addends: tuple[P | None, ...] = first.polys
     c0, c1 = first.polys
     for term in terms:
+        ev.guard.switching(first, "HRot")
         with f.scope("op", "hrot"):
             if sums:
                 c0 = switcher.add_lifted(sums[0], addends[0])
@@ -76,6 +86,7 @@ def _extended_sum(
     return ev.leave_extended_basis(replace(first, polys=sums), addends, rescale=rescale)
 
 
+@exact
 def accumulate_slots(
     ev: Evaluator[P], a: Ciphertext[P], count: int, *, step: int = 1, radix: int = 8
 ) -> Ciphertext[P]:
@@ -86,6 +97,7 @@ def accumulate_slots(
     """
     check_range("count", count, 1, ev.scheme.max_slots)
     check_range("radix", radix, 2, 1 << 16)
+    ev.guard.operands(a)
     while count > 1:
         group = next((size for size in range(min(radix, count), 1, -1) if count % size == 0), count)
         a = rotate_sum(ev, [ev.relinearize(a)] * group, step)

@@ -7,7 +7,7 @@ that computes ever produces that data.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -20,12 +20,22 @@ from .params import Scheme
 from .scale import Scale
 
 
+def complex_array(values: ArrayLike, rule: str) -> Slots:
+    """A copy of `values` with one axis or more. What is not numbers is refused, as breaking the `rule`."""
+    try:
+        if np.ma.is_masked(values):
+            raise ValueError("some entries are masked; fill them first")
+        if (given := np.asarray(values)).dtype.kind in "mMV":
+            raise TypeError(f"these are of type {given.dtype}")
+        with np.errstate(over="ignore"):
+            return np.array(given, np.complex128, ndmin=1)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{rule}: {error}") from error
+
+
 def as_slots(values: ArrayLike) -> Slots:
     """A copy of `values` as a message: a finite complex vector whose length is a power of two."""
-    try:
-        slots = np.array(values, np.complex128, ndmin=1)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"a message must be a vector of numbers: {error}") from error
+    slots = complex_array(values, "a message must be a vector of numbers")
     if slots.ndim != 1 or not is_power_of_two(len(slots)):
         raise InputError(f"a message must be a vector whose length is a power of two, not {slots.shape}")
     if not np.isfinite(slots).all():
@@ -38,7 +48,7 @@ class Plaintext:
     """An unencrypted message, encoded at whichever scale an operation needs. It equals only itself.
 
     Attributes:
-        values: Returns the slots. Recording a program never calls it.
+        values: Returns the slots. Recording a program calls it only if `bound` might overflow.
         slots: How many it returns.
         bound: No slot is larger in magnitude.
         name: A label for listings and messages.
@@ -56,6 +66,10 @@ class Plaintext:
             return values
         slots = as_slots(values)
         return Plaintext(lambda: slots, len(slots), float(np.abs(slots).max()), name)
+
+    @staticmethod
+    def from_argument(value: Plaintext | ArrayLike, _name: str) -> Plaintext:
+        return Plaintext.of(value)
 
     def rotated(self, steps: int) -> Plaintext:
         """The message shifted left by `steps` slots."""
@@ -87,10 +101,18 @@ class SwitchKey:
     Attributes:
         kind: `relin` takes s² to s and `galois` takes s(X^element) to s. The other two take s to
             bootstrapping's ephemeral secret at level 0, and that secret back to s.
+        steps: The rotation that asked for it, for messages.
     """
 
     kind: Literal["relin", "galois", "to_ephemeral", "from_ephemeral"]
     element: int = 1
+    steps: int | None = field(default=None, compare=False)
+
+    @property
+    def purpose(self) -> str:
+        if self.kind == "galois":
+            return "conjugation" if self.steps is None else f"a rotation by {self.steps}"
+        return "a product" if self.kind == "relin" else "bootstrapping"
 
     def digits(self, scheme: Scheme) -> tuple[tuple[int, ...], ...]:
         """The primes of each digit. The ephemeral keys meet only polynomials below q0, so one will do."""
@@ -107,6 +129,9 @@ class SwitchKey:
 
     def __str__(self) -> str:
         return f"galois_{self.element}" if self.kind == "galois" else self.kind
+
+
+RELIN = SwitchKey("relin")
 
 
 @dataclass(frozen=True)

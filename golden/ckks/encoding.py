@@ -32,12 +32,21 @@ def _twist(slots: int) -> Slots:
 # Σ w_k·ζ^k·exp(2πi·tk / n): entry t of an ordinary DFT of the twisted w.
 
 
+def _packed(values: Slots) -> Slots:
+    """The w_k of a message."""
+    spectrum = np.empty(len(values), np.complex128)
+    spectrum[slot_exponents(len(values)) // 4] = values
+    return np.fft.fft(spectrum, norm="forward") * _twist(len(values)).conj()
+
+
+def largest_coefficient(values: Slots) -> float:
+    """At scale 1. It is what must fit the modulus, and is never above the largest slot."""
+    return float(np.abs(_packed(values).view(np.float64)).max())
+
+
 def encode(values: Slots, scale: float, degree: int) -> NDArray[np.int64]:
     """The N rounded coefficients of `values` times `scale`. None exceeds scale·max|values| + 1/2."""
-    slots = len(values)
-    spectrum = np.empty(slots, np.complex128)
-    spectrum[slot_exponents(slots) // 4] = values
-    packed = np.fft.fft(spectrum, norm="forward") * _twist(slots).conj() * scale
+    slots, packed = len(values), _packed(values) * scale
     coefficients = np.zeros(degree, np.int64)
     coefficients[:: degree // (2 * slots)] = np.rint(np.concatenate([packed.real, packed.imag]))
     return coefficients

@@ -82,7 +82,8 @@ class EvaluationKeys:
         if missing := tuple(q for q in moduli if q not in self._limbs.get(part, ())):
             if self._secret is None:
                 raise InputError(
-                    f"the key {part.key} is missing at this level; generate it where the secret key is"
+                    f"the key for {part.key.purpose} is missing at this level; where the secret key is, "
+                    "call prepare with this program, and then save_public_keys again"
                 )
             for half, polynomial in enumerate(self._secret.switch_key(part.key, part.digit, missing)):
                 self.put(KeyPart(part.key, part.digit, half), polynomial)

@@ -12,11 +12,11 @@ from .params import Scheme
 from .primary import P, Primary
 
 
-def _balanced_weights(count: int) -> list[int]:
+def balanced_weights(count: int) -> list[int]:
     """Small integers that sum to zero."""
     if count % 2 == 0:
         return [1, -1] * (count // 2)
-    return [1, 1, -2, *_balanced_weights(count - 3)] if count > 1 else [1]
+    return [1, 1, -2, *balanced_weights(count - 3)] if count > 1 else [1]
 
 
 @lru_cache(maxsize=1024)
@@ -28,7 +28,7 @@ def base_conversion(source: Moduli, target: Moduli, centred: bool = True) -> tup
     The paper and OpenFHE have every w_j = 1, a bias that piles up in a few slots. `centred` takes weights
     that sum to zero, which removes the bias through the constants alone, with no further pass.
     """
-    weights = _balanced_weights(len(source)) if centred else [1] * len(source)
+    weights = balanced_weights(len(source)) if centred else [1] * len(source)
     terms = [weight * math.prod(source) // s for weight, s in zip(weights, source, strict=True)]
     factors = tuple(pow(term, -1, s) for term, s in zip(terms, source, strict=True))
     return factors, BaseTable(source, target, tuple(tuple(term % q for term in terms) for q in target))

@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
+from ...base.arguments import exact, exact_fields
 from ...base.errors import InputError
 from ...base.ranges import check_range, is_power_of_two
 from ..ring.primes import check_modulus, find_primes
@@ -45,6 +46,7 @@ class BootstrapPlan:
     ephemeral_weight: int = 32
 
     def __post_init__(self) -> None:
+        exact_fields(self)
         check_range("radix", self.radix, 2, 256)
         check_range("baby_steps", self.baby_steps, 0, 512)
         check_range("sine_range", self.sine_range, 1, 1024)
@@ -111,6 +113,7 @@ class Scheme:
     digit_limbs: int | None = None
 
     @staticmethod
+    @exact
     def from_bits(*, log_degree: int, q_bits: Sequence[int], p_bits: Sequence[int], **others: Any) -> Scheme:
         """The scheme with the largest primes of the given widths. `others` are its remaining fields."""
         check_range("log_degree", log_degree, 2, MAX_LOG_DEGREE)
@@ -120,8 +123,7 @@ class Scheme:
         return Scheme(log_degree=log_degree, q=q, p=find_primes(p_bits, 1 << log_degree, avoid=q), **others)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "q", tuple(self.q))
-        object.__setattr__(self, "p", tuple(self.p))
+        exact_fields(self)
         check_range("log_degree", self.log_degree, 2, MAX_LOG_DEGREE)
         self._check_primes()
         check_range("log_scale", self.log_scale, 1, self.q[0].bit_length() - 1)
@@ -198,6 +200,7 @@ class Scheme:
         bits = (self.q[0] * self.p[0]).bit_length()
         return Security(main, Exposure(self.log_degree, self.bootstrap.ephemeral_weight, bits))
 
+    @exact
     def scale_at(self, level: int) -> Scale:
         """The standard scale Δ_l of a level: Δ_0 = 2^log_scale and Δ_l = √(Δ_(l-1) · q_l).
 

@@ -8,9 +8,11 @@ from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
+from typing import Any
 
+from ...base.arguments import plain, real, refusal, whole
 from ...base.errors import InputError
-from ..ring.primes import is_prime
+from ..ring.primes import is_prime, prime_factors
 
 _WIDE = decimal.Context(prec=100)
 
@@ -21,12 +23,10 @@ def _ln(prime: int) -> decimal.Decimal:
 
 
 def _prime_factors(n: int) -> list[int]:
+    n = whole(n, "a factor of a scale")
     if type(n) is not int or not (0 < n < 1 << 32 or is_prime(n)):
         raise InputError(f"a factor of a scale must be a prime or a whole number below 2^32, not {n!r}")
-    if n == 1 or is_prime(n):
-        return [n] * (n > 1)
-    least = next(divisor for divisor in range(2, n) if n % divisor == 0)
-    return [least, *_prime_factors(n // least)]
+    return prime_factors(n)
 
 
 @dataclass(frozen=True)
@@ -42,22 +42,47 @@ class Scale:
 
     powers: tuple[tuple[int, Fraction], ...] = ()
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.powers, tuple):
+            raise InputError("Scale takes no number; write 2^40 as Scale.of(2) ** 40, or pass 2.0**40 itself")
+
+    @staticmethod
+    def from_argument(value: Any, name: str = "a scale") -> Scale:
+        """A scale as it is, and a positive number as the scale that equals it exactly."""
+        if isinstance(value, Scale):
+            return value
+        ratio, exponents = Fraction(real(value, name)), Counter[int]()
+        if ratio <= 0:
+            raise refusal(name, "positive", plain(value))
+        for n, sign in ((ratio.numerator, 1), (ratio.denominator, -1)):
+            twos = (n & -n).bit_length() - 1
+            if n >> twos >> 64:
+                raise InputError(f"{name} is too long to factorise; give its primes to Scale.of")
+            for prime in [2] * twos + prime_factors(n >> twos):
+                exponents[prime] += sign
+        return Scale(tuple((prime, Fraction(exponent)) for prime, exponent in sorted(exponents.items())))
+
     @staticmethod
     def of(*factors: int) -> Scale:
         """The product of `factors`, each a prime or below 2^32. Write 2^40 as `Scale.of(2) ** 40`."""
         exponents = Counter(prime for factor in factors for prime in _prime_factors(factor))
         return Scale(tuple((prime, Fraction(exponent)) for prime, exponent in sorted(exponents.items())))
 
-    def __mul__(self, other: Scale) -> Scale:
+    def __mul__(self, other: Scale | float) -> Scale:
         exponents = dict(self.powers)
-        for prime, exponent in other.powers:
+        for prime, exponent in Scale.from_argument(other).powers:
             exponents[prime] = exponents[prime] + exponent if prime in exponents else exponent
         return Scale(tuple(sorted(item for item in exponents.items() if item[1])))
 
-    def __truediv__(self, other: Scale) -> Scale:
-        return self * Scale(tuple((prime, -exponent) for prime, exponent in other.powers))
+    __rmul__ = __mul__
 
-    def __pow__(self, power: int | Fraction) -> Scale:
+    def __truediv__(self, other: Scale | float) -> Scale:
+        return self * Scale(
+            tuple((prime, -exponent) for prime, exponent in Scale.from_argument(other).powers)
+        )
+
+    def __pow__(self, power: float | Fraction) -> Scale:
+        power = Fraction(real(power, "the power of a scale"))
         return Scale(tuple((prime, exponent * power) for prime, exponent in self.powers if power))
 
     @cached_property
@@ -65,7 +90,7 @@ class Scale:
         with decimal.localcontext(_WIDE):
             return sum((_ln(p) * e.numerator / e.denominator for p, e in self.powers), decimal.Decimal())
 
-    @property
+    @cached_property
     def bits(self) -> float:
         """log2 of the scale."""
         return float(self._log) / math.log(2)

@@ -5,10 +5,18 @@ from dataclasses import dataclass
 # The largest log2(modulus) by log N, for a uniform ternary secret: OpenFHE's table.
 _DENSE = {10: 27, 11: 54, 12: 109, 13: 218, 14: 438, 15: 881, 16: 1747, 17: 3523}
 
-# The same by Hamming weight at N = 2^16, from the estimates of jdumezy/sparse-key-estimate.
+# The same by Hamming weight, for N from 2^12 to 2^16, from jdumezy/sparse-key-estimate at 44e1068.
 # A heavier secret or a larger ring is no weaker, so each bound is applied to those too.
-_SPARSE = {32: 349, 192: 1481, 256: 1553, 512: 1659, 1024: 1714}
-_SPARSE_LOG_DEGREE = 16
+_SPARSE_LOG_DEGREES = range(12, 17)
+_SPARSE = {
+    32: (19, 37, 77, 164, 349),
+    64: (58, 113, 229, 468, 961),
+    128: (86, 167, 333, 669, 1351),
+    192: (96, 187, 370, 739, 1481),
+    256: (101, 197, 388, 774, 1553),
+    512: (106, 209, 416, 829, 1659),
+    1024: (111, 214, 426, 854, 1714),
+}
 
 
 @dataclass(frozen=True)
@@ -28,9 +36,13 @@ class Exposure:
         """The widest modulus that gives 128 bits, or None where the tables have no entry."""
         if not self.weight:
             return _DENSE.get(self.log_degree)
-        if self.log_degree < _SPARSE_LOG_DEGREE:
-            return None
-        return max((bits for weight, bits in _SPARSE.items() if weight <= self.weight), default=None)
+        bounds = (
+            bits
+            for weight, row in _SPARSE.items()
+            for log_degree, bits in zip(_SPARSE_LOG_DEGREES, row, strict=True)
+            if weight <= self.weight and log_degree <= self.log_degree
+        )
+        return max(bounds, default=None)
 
     @property
     def secure(self) -> bool:
@@ -54,6 +66,9 @@ class Security:
     @property
     def secure(self) -> bool:
         return self.main.secure and (self.ephemeral is None or self.ephemeral.secure)
+
+    def __bool__(self) -> bool:
+        return self.secure
 
     def __str__(self) -> str:
         text = f"{'128-bit secure' if self.secure else 'insecure'}: {self.main}"

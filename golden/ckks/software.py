@@ -20,12 +20,16 @@ class Software(Ring):
     """`Primary` on real limbs: a ring, with the keys and plaintexts that programs load.
 
     The limbs of a plaintext are kept for as long as the `Plaintext` lives.
+
+    Attributes:
+        fingerprint: Names the secret under which `keys` are, where that is known.
     """
 
     def __init__(self, scheme: Scheme, *, kernels: Kernels = "numba", threads: int | None = None) -> None:
         super().__init__(scheme.degree, kernels=kernels, threads=threads)
         self.scheme = scheme
         self.keys = EvaluationKeys()
+        self.fingerprint: str | None = None
         self._encoded: WeakKeyDictionary[Plaintext, dict[tuple[Scale, bool, Moduli], Polynomial]]
         self._encoded = WeakKeyDictionary()
 

@@ -6,7 +6,6 @@ words, and the SHA-256 of all that. The header lists the primes of each polynomi
 
 import hashlib
 import json
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
@@ -51,9 +50,7 @@ def write(path: Path, kind: Kind, scheme: Scheme, fields: Header, polys: Sequenc
     header = json.dumps({"version": FORMAT_VERSION, "scheme": _describe(scheme), "moduli": moduli, **fields})
     limbs = (limb.astype("<u8").tobytes() for polynomial in polys for limb in polynomial.limbs)
     digest = hashlib.sha256()
-    with atomic_output(path, _magic(kind)) as stream:
-        if kind == "secret key":
-            os.chmod(stream.name, 0o600)
+    with atomic_output(path, _magic(kind), private=kind == "secret key") as stream:
         for piece in chain([_magic(kind), len(header).to_bytes(8, "little"), header.encode()], limbs):
             digest.update(piece)
             stream.write(piece)

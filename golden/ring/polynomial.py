@@ -57,6 +57,9 @@ class Polynomial:
             and all(map(np.array_equal, self.limbs, other.limbs))
         )
 
+    def __repr__(self) -> str:
+        return f"<Polynomial of {len(self.limbs)} limbs of {len(self.limbs[0])} words>"
+
     def integers(self) -> NDArray[np.object_]:
         """The centred integers that have these residues."""
         modulus = math.prod(self.moduli)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 from itertools import count, islice
+from math import gcd
 
 from ...base.errors import InputError
 
@@ -24,6 +25,25 @@ def is_prime(n: int) -> bool:
         if x != 1 and all(pow(x, 1 << i, n) != n - 1 for i in range(twos)):
             return False
     return True
+
+
+def _divisor(n: int) -> int:
+    """A proper one of a composite, by Pollard's rho."""
+    divisor, step = next((base for base in _WITNESSES if n % base == 0), n), 0
+    while divisor == n:
+        slow, fast, divisor, step = 2, 2, 1, step + 1
+        while divisor == 1:
+            slow, fast = (slow * slow + step) % n, ((fast * fast + step) ** 2 + step) % n
+            divisor = gcd(slow - fast, n)
+    return divisor
+
+
+def prime_factors(n: int) -> list[int]:
+    """Those of 0 < n < 2^64, each as often as it divides n."""
+    if n == 1 or is_prime(n):
+        return [n] * (n > 1)
+    divisor = _divisor(n)
+    return prime_factors(divisor) + prime_factors(n // divisor)
 
 
 def _descending(bits: int, degree: int) -> Iterator[int]:

@@ -4,6 +4,7 @@ from typing import Any
 
 from ...arch.binary import Binary
 from ...arch.configs.config import Config
+from ...base.arguments import exact
 from ...compiler import Compiled, compile_trace
 from ...compiler.recorder import Recorder
 from ...frontend.program import Program
@@ -15,26 +16,25 @@ from ..timing.tape import check_length, record
 
 
 class RecordingHost:
+    witness = None
+
     def __init__(self, scheme: Scheme, recorder: Recorder) -> None:
         self._scheme, self._recorder = scheme, recorder
 
     def input(self, name: str, values: Slots, level: int) -> Ciphertext[Any]:
         polys = tuple(self._recorder.input(name, part, self._scheme.q[: level + 1]) for part in range(2))
-        return Ciphertext(polys, self._scheme.scale_at(level), len(values))
+        return Ciphertext(polys, self._scheme.scale_at(level), len(values), self._scheme)
 
     def output(self, name: str, value: Ciphertext[Any], expected: Slots | None) -> None:
         for part, poly in enumerate(value.polys):
             self._recorder.output(name, part, poly)
-
-    def inspect(self, value: Ciphertext[Any]) -> None:
-        return None
 
 
 def compile_for_run(
     program: Program, config: Config, options: Options = Options(), seed: int = 0
 ) -> Compiled:
     """The binary, with what a run needs to fill its memory."""
-    check_length(program.name, record(program, config.scheme, options, seed)[0])
+    check_length(program.name, record(program, config.scheme, options, seed).pieces)
 
     def trace(recorder: Recorder) -> None:
         program(Session(config.scheme, recorder, RecordingHost(config.scheme, recorder), options, seed))
@@ -42,6 +42,7 @@ def compile_for_run(
     return compile_trace(program.name, config, trace, optimize=options.optimize)
 
 
+@exact
 def compile_program(
     program: Program, config: Config, options: Options = Options(), *, seed: int = 0
 ) -> Binary:

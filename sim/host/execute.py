@@ -1,5 +1,6 @@
 """Running a program on real ciphertexts: encrypt, run, compare with the golden model, decrypt."""
 
+import math
 import time
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,14 +8,18 @@ from typing import Any
 import numpy as np
 
 from ...arch.configs.config import Config
+from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.progress import Progress, quiet
 from ...compiler import Compiled
 from ...frontend.program import Program
 from ...frontend.session import Note, Options, Session
+from ...frontend.witness import ClearWitness
 from ...golden.checks.ops import bits
+from ...golden.ckks import noise
 from ...golden.ckks.ciphertext import Ciphertext
 from ...golden.ckks.encoding import Slots
+from ...golden.ckks.params import Scheme
 from ...golden.context import Context
 from ...golden.ring.polynomial import Polynomial
 from ..emulator import Emulator
@@ -29,16 +34,29 @@ TARGETS = ("golden", "emulator", "rtl")
 # A chip that takes this many times the modelled cycles has hung.
 _PATIENCE = 20
 
+# A value below this many times the noise of one rescaling counts as zero.
+_ZERO_NOISES = 16
+
 
 @dataclass
 class GoldenRun:
-    """A program's run on the golden model, as the host of its `Session`."""
+    """A program's run on the golden model, as the host of its `Session`.
+
+    Attributes:
+        failures: Where a value first overflowed, if one did.
+    """
 
     context: Context
+    program: Program | None = None
     inputs: dict[str, Ciphertext[Polynomial]] = field(default_factory=dict)
     outputs: dict[str, Ciphertext[Polynomial]] = field(default_factory=dict)
     expected: dict[str, Slots] = field(default_factory=dict)
     notes: dict[str, Note] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        failures, locate = self.failures, self.program.at_current_line if self.program else str
+        self.witness = ClearWitness(self.context.decrypt, lambda message: failures.append(locate(message)))
 
     def input(self, name: str, values: Slots, level: int) -> Ciphertext[Any]:
         self.inputs[name] = self.context.encrypt(values, level=level)
@@ -49,15 +67,12 @@ class GoldenRun:
         if expected is not None:
             self.expected[name] = expected
 
-    def inspect(self, value: Ciphertext[Any]) -> Slots:
-        return self.context.decrypt(value)
-
     def image(self, compiled: Compiled) -> Image:
         return initial_image(compiled, self.inputs, self.context.backend.load)
 
 
 def run_golden(program: Program, config: Config, options: Options, seed: int) -> GoldenRun:
-    run = GoldenRun(Context(config.scheme, seed=seed))
+    run = GoldenRun(Context(config.scheme, seed=seed), program)
     session = Session(config.scheme, run.context.backend, run, options, seed)
     program(session)
     run.notes = session.notes
@@ -78,6 +93,8 @@ class Result:
         model_cycles: The cycle model's count. None on the golden model.
         cycles: The RTL's own count. None on any other target.
         mismatch: Where the RTL first parts from the emulator, if it does.
+        failures: Why the messages cannot be trusted: an overflow, at its line, and each output that has
+            nothing in common with its expected value.
     """
 
     bit_exact: bool
@@ -89,6 +106,20 @@ class Result:
     model_cycles: int | None = None
     cycles: int | None = None
     mismatch: str | None = None
+    failures: tuple[str, ...] = ()
+
+
+def _unrelated(scheme: Scheme, name: str, a: Ciphertext[Any], message: Slots, expected: Slots) -> str | None:
+    """What to say of an output that has not even its first bit right, in the root mean square over its slots.
+
+    An expected value that the scale could not tell from zero is taken to be a zero among values of size 1.
+    """
+    size = math.hypot(*np.abs(expected)) / math.sqrt(len(expected))
+    error = math.hypot(*np.abs(message - np.resize(expected, len(message)))) / math.sqrt(len(message))
+    least = noise.Noise("", a.level, noise.division(scheme) * noise.power_of_two(-a.scale.bits), a.slots)
+    if error < noise.USABLE_ERROR * (size if size > _ZERO_NOISES * least.typical else 1):
+        return None
+    return f"{name} has nothing in common with `expected`: it is off by {error:.3g} in values of {size:.3g}"
 
 
 def judge(golden: GoldenRun, outputs: dict[str, tuple[Polynomial, ...]], seconds: float) -> Result:
@@ -99,6 +130,10 @@ def judge(golden: GoldenRun, outputs: dict[str, tuple[Polynomial, ...]], seconds
         np.abs(messages[name] - np.resize(values, len(messages[name])))
         for name, values in golden.expected.items()
     ]
+    verdicts = (
+        _unrelated(golden.context.scheme, name, golden.outputs[name], messages[name], values)
+        for name, values in golden.expected.items()
+    )
     return Result(
         bit_exact=all(outputs[name] == c.polys for name, c in golden.outputs.items()),
         mean_bits=bits(float(np.concatenate(errors).mean())) if errors else None,
@@ -106,6 +141,7 @@ def judge(golden: GoldenRun, outputs: dict[str, tuple[Polynomial, ...]], seconds
         messages=messages,
         notes=golden.notes,
         seconds=seconds,
+        failures=(*golden.failures, *filter(None, verdicts)),
     )
 
 
@@ -133,6 +169,7 @@ def run_on_rtl(
     return replace(result, cycles=run.registers["cycles"], mismatch=mismatch)
 
 
+@exact
 def run_program(
     program: Program,
     config: Config,

@@ -9,19 +9,21 @@ It is charged the cycles by which it delays the end of the computing.
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import count, groupby
 from typing import Any, Literal, get_args
 
 from ...arch.binary import Binary
 from ...arch.configs.config import Config
+from ...base.arguments import exact
 from ...base.progress import Progress, quiet
 from ...base.settings import choose
 from ...compiler import compile_trace
 from ...compiler.recorder import Handle, Recorder
 from ...frontend.program import Program
 from ...frontend.session import Note, Options
-from .model import Event, Timing, Work, time_binary
-from .tape import Piece, Variable, check_length, record
+from ...golden.circuits.bootstrap import PHASES, REMEDY, USEFUL_BITS
+from .model import CLOCK_HZ, Event, Timing, Work, time_binary
+from .tape import Piece, Recording, Variable, check_length, record
 
 Method = Literal["flat", "blocks"]
 
@@ -40,6 +42,45 @@ _EXCERPT_PIECES = 250
 
 
 @dataclass(frozen=True)
+class Refresh:
+    """What a program's bootstrappings give for their time. All is None if it has none.
+
+    Attributes:
+        predicted_bits: `Bootstrapper.predicted_bits` of the least precise.
+        levels_left: What a program may spend between two of them.
+        seconds_per_level: The mean time of one, over those levels. None if it leaves none.
+    """
+
+    predicted_bits: float | None = None
+    levels_left: int | None = None
+    seconds_per_level: float | None = None
+
+    @staticmethod
+    def of(recording: Recording, timing: Timing) -> "Refresh":
+        count = sum(phase == "recover" for phase, _ in groupby(piece.phase for piece in recording.pieces))
+        if not count:
+            return Refresh()
+        worst = min(recording.bootstrappers, key=lambda bootstrapper: bootstrapper.predicted_bits)
+        seconds = (
+            sum(work.cycles for name, work in timing.phases.items() if name in PHASES) / CLOCK_HZ / count
+        )
+        levels = worst.levels_left
+        return Refresh(worst.predicted_bits, levels, seconds / levels if levels else None)
+
+    @property
+    def warning(self) -> str | None:
+        """Why this bootstrapping is useless, if it is."""
+        if self.predicted_bits is not None and self.predicted_bits < USEFUL_BITS:
+            return (
+                f"bootstrapping is useless here: it keeps {self.predicted_bits:.1f} bits, "
+                f"of the {USEFUL_BITS} that count as working; {REMEDY}"
+            )
+        if self.levels_left == 0:
+            return "bootstrapping is useless here: it leaves no level; lengthen the chain or raise radix"
+        return None
+
+
+@dataclass(frozen=True)
 class Modelled:
     """A program's time.
 
@@ -52,6 +93,7 @@ class Modelled:
     method: Method
     compiled_instructions: int
     notes: dict[str, Note]
+    bootstrapping: Refresh
 
 
 def _contexts(pieces: Sequence[Piece], config: Config) -> Iterator[tuple[int, tuple[Any, ...]]]:
@@ -184,6 +226,7 @@ class _Compiler:
         return len(binary.phases)
 
 
+@exact
 def model_program(
     program: Program,
     config: Config,
@@ -195,7 +238,7 @@ def model_program(
 ) -> Modelled:
     """The time and the work of `program`: by default flat, unless it is long and repeats itself."""
     method = method and choose(method, get_args(Method), "method")
-    pieces, notes = record(program, config.scheme, options, seed)
+    pieces, notes, _ = recording = record(program, config.scheme, options, seed)
     compiler, excerpts = _Compiler(program.name, pieces, config, options), _excerpts(pieces, config)
     whole = sum(piece.limbs for piece in pieces)
     sampled = sum(piece.limbs for excerpt in excerpts for piece in pieces[excerpt.start : excerpt.stop])
@@ -204,9 +247,11 @@ def model_program(
         check_length(program.name, pieces)
         progress(f"compiling {program.name}")
         binary = compiler.binary(0, len(pieces), lambda index: pieces[index].phase)
-        return Modelled(time_binary(binary), method, len(binary.phases), notes)
+        timing = time_binary(binary)
+        return Modelled(timing, method, len(binary.phases), notes, Refresh.of(recording, timing))
     phases, instructions = {name: Work() for name in ("program", *(piece.phase for piece in pieces))}, 0
     for number, excerpt in enumerate(excerpts, 1):
         progress(f"compiling excerpt {number} of {len(excerpts)} from {program.name}")
         instructions += compiler.add_excerpt(excerpt, phases)
-    return Modelled(Timing(config.machine, phases), method, instructions, notes)
+    timing = Timing(config.machine, phases)
+    return Modelled(timing, method, instructions, notes, Refresh.of(recording, timing))

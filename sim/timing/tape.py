@@ -15,6 +15,7 @@ from ...base.errors import InputError
 from ...compiler.recorder import MAX_NODES
 from ...frontend.program import Program
 from ...frontend.session import Note, Options, Results, Session, Value
+from ...golden.circuits.bootstrap import Bootstrapper
 from ...golden.ckks.ciphertext import Ciphertext
 from ...golden.ckks.constants import Constant, Encoded, KeyPart
 from ...golden.ckks.counting import DryRun
@@ -98,6 +99,8 @@ def _fresh(a: Value) -> Value:
 class Tape:
     """`Primary` that only takes notes, and the `Host` of the session that runs on it."""
 
+    witness = None
+
     def __init__(self, scheme: Scheme) -> None:
         self.pieces: list[Piece] = []
         self._scheme, self._shapes = scheme, DryRun()
@@ -134,15 +137,13 @@ class Tape:
 
     def input(self, name: str, values: Slots, level: int) -> Value:
         moduli = self._scheme.q[: level + 1]
-        return Ciphertext((Variable(moduli), Variable(moduli)), self._scheme.scale_at(level), len(values))
+        polys = Variable(moduli), Variable(moduli)
+        return Ciphertext(polys, self._scheme.scale_at(level), len(values), self._scheme)
 
     def output(self, name: str, value: Value, expected: Slots | None) -> None:
         self.cut()
         self._calls += [Call("output", (poly,)) for poly in value.polys]
         self.cut()
-
-    def inspect(self, value: Value) -> None:
-        return None
 
     def _assign(self, target: Value, source: Value) -> Value:
         """A piece of its own, so that it keeps nothing else from being dropped as unused."""
@@ -219,10 +220,15 @@ def check_length(name: str, pieces: Sequence[Piece]) -> None:
         )
 
 
-def record(
-    program: Program, scheme: Scheme, options: Options, seed: int
-) -> tuple[list[Piece], dict[str, Note]]:
-    """The pieces that an output depends on, in order, and the program's notes."""
+class Recording(NamedTuple):
+    """The pieces that an output depends on, in order; the program's notes; and what bootstrapped in it."""
+
+    pieces: list[Piece]
+    notes: dict[str, Note]
+    bootstrappers: set[Bootstrapper]
+
+
+def record(program: Program, scheme: Scheme, options: Options, seed: int) -> Recording:
     session = _TapedSession(scheme, options, seed)
     program(session)
     needed: set[Variable] = set()
@@ -231,4 +237,4 @@ def record(
         if piece.has_output or not needed.isdisjoint(piece.writes):
             needed = needed - piece.writes | piece.reads
             kept.append(piece)
-    return kept[::-1], session.notes
+    return Recording(kept[::-1], session.notes, session.bootstrapped_by)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -11,7 +13,7 @@ def test_encryption_is_random_and_decrypts(symmetric, tiny, message, assert_decr
     first, second = (tiny.encrypt(x, symmetric=symmetric) for _ in range(2))
     assert first.polys[1] != second.polys[1]
     assert_decrypts(tiny, first, x, bits=24)
-    assert np.abs(Context(tiny.scheme, seed=0).decrypt(first) - x).min() > 1
+    assert np.abs(Context(tiny.scheme, seed=0).decrypt(replace(first, fingerprint=None)) - x).min() > 1
 
 
 def test_a_scale_wider_than_a_word(tiny, message, assert_decrypts):

@@ -65,7 +65,7 @@ def test_bad_weights_are_refused(seed, arrays, tmp_path, change, message):
 
 
 def test_the_full_network_takes_two_bootstrappings_a_layer(seed):
-    _, notes = record(load_program("resnet20"), preset("ark").scheme, Options(), seed)
+    notes = record(load_program("resnet20"), preset("ark").scheme, Options(), seed).notes
     assert (notes["side"], notes["width"], notes["layers"], notes["bootstrappings"]) == (32, 16, 20, 37)
 
 

@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 
 from ....arch.configs.config import Config, with_block_ram
+from ....base.arguments import exact
 from ....base.progress import Progress, quiet
 from ....frontend.program import Program
 from ....frontend.session import Options
@@ -14,6 +15,7 @@ from .driver import Board, check_fits
 from .ports import serial_port, simulated_port
 
 
+@exact
 def run_on_board(
     program: Program,
     config: Config,

@@ -27,7 +27,7 @@ def test_repeated_squaring_stays_small():
     assert scale.bits == pytest.approx(61 + 2**-11 * 1.442695, abs=1e-9)
 
 
-@pytest.mark.parametrize("factor", [0, -3, 2.0, 2**40 + 2])
+@pytest.mark.parametrize("factor", [0, -3, 2.5, 2**40 + 2])
 def test_bad_factors(factor):
     with pytest.raises(InputError, match="factor of a scale"):
         Scale.of(factor)

@@ -20,7 +20,7 @@ def test_a_server_bootstraps_with_the_public_file_alone(small, tmp_path, message
     server.save(tmp_path / "out", result)
     with pytest.raises(InputError, match="only public keys"):
         server.decrypt(result)
-    with pytest.raises(InputError, match="galois_125 is missing"):
+    with pytest.raises(InputError, match=r"key for a rotation by 3 is missing.*call prepare"):
         server.evaluator.rotate(result, 3)
 
     client = Context(scheme, keys=tmp_path / "secret")

@@ -12,6 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, get_args
 
+from ..base.arguments import exact
 from ..base.errors import InputError
 from ..base.files import atomic_output
 from .encoding import HBM_ADDRESS_BITS, decode, describe
@@ -64,6 +65,7 @@ class Binary:
         """(delay, instruction) pairs."""
         return list(decode(self.machine, self.code))
 
+    @exact
     def save(self, path: Path | str) -> None:
         header = {
             "version": 1 if self.machine.is_square else 2,
@@ -80,6 +82,7 @@ class Binary:
             stream.write(body + hashlib.sha256(body).digest())
 
     @staticmethod
+    @exact
     def load(path: Path | str) -> "Binary":
         path = Path(path)
         try:
@@ -108,6 +111,7 @@ class Binary:
                 line += f"  ; phase {self.phase_names[index]}"
             yield line
 
+    @exact
     def save_listing(self, path: Path | str) -> None:
         with atomic_output(Path(path), LISTING_MAGIC) as stream:
             stream.write(LISTING_MAGIC)

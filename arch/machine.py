@@ -1,8 +1,9 @@
 """The hardware's shape."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any
 
+from ..base.arguments import exact_fields
 from ..base.errors import InputError
 from ..base.ranges import check_range, is_power_of_two
 from ..golden.ckks.params import MAX_LOG_DEGREE
@@ -65,11 +66,7 @@ class Machine:
     log_degree: int = ImpliedLogDegree()
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if type(value) is not field.type and not isinstance(value, ImpliedLogDegree):
-                kind = "true or false" if field.type is bool else "a whole number"
-                raise InputError(f"{field.name} must be {kind}, not {value!r}")
+        exact_fields(self)
         if not (is_power_of_two(self.lanes) and LEAST_LANES <= self.lanes <= MOST_LANES):
             raise InputError(
                 f"lanes must be a power of two from {LEAST_LANES} to {MOST_LANES}, not {self.lanes}"
@@ -199,6 +196,11 @@ class Machine:
     def dma_bytes_per_cycle(self) -> int:
         """What instruction fetch leaves of the off-chip bandwidth, up to a vector a cycle."""
         return min(self.hbm_bytes_per_cycle - WORD_BYTES, self.lanes * WORD_BYTES)
+
+    @property
+    def bandwidth_is_capped(self) -> bool:
+        """Whether off-chip memory offers more than the vector a cycle that the DMA can move."""
+        return self.dma_bytes_per_cycle < self.hbm_bytes_per_cycle - WORD_BYTES
 
     @property
     def beat_bytes(self) -> int:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from operator import sub
 
+from ..base.arguments import exact
 from ..golden.ring.primes import smallest_root
 from . import latency
 from .machine import Machine
@@ -39,10 +40,12 @@ def bit_reverse(value: int, bits: int) -> int:
     return int(f"{value:0{bits}b}"[::-1], 2)
 
 
+@exact
 def montgomery_form(machine: Machine, value: int, prime: int) -> int:
     return (value << machine.word_bits) % prime
 
 
+@exact
 def nttu_table(machine: Machine, slot: int, prime: int, *, inverse: bool) -> list[Row]:
     """With R lanes, write n = n1 + (N/R)·n2 and k = k1 + R·k2. The kernel ψ^(n·(2k+1)) factors as
 
@@ -77,6 +80,7 @@ def nttu_table(machine: Machine, slot: int, prime: int, *, inverse: bool) -> lis
     return list(enumerate(rows, (2 * slot + inverse) << nttu_row_bits(machine)))
 
 
+@exact
 def lift_offset(machine: Machine, source: int, target: int) -> int:
     """What NTTU adds, modulo 2^word_bits, to a residue of `source` that is above source // 2.
 
@@ -87,6 +91,7 @@ def lift_offset(machine: Machine, source: int, target: int) -> int:
     return (multiple - source) % (1 << machine.word_bits)
 
 
+@exact
 def barrett_reciprocal(width: int, modulus: int) -> int:
     """A value of width + 2 bits, whatever the width of the odd `modulus`."""
     return (1 << (modulus.bit_length() + width + 1)) // modulus
@@ -98,6 +103,7 @@ class BroadcastTables:
     Column k < macs_per_lane holds the factors of MAC k; the last column holds the output primes.
     """
 
+    @exact
     def __init__(self, machine: Machine) -> None:
         self._machine = machine
         self._columns: list[list[int]] = [[] for _ in range(machine.macs_per_lane + 1)]
@@ -105,6 +111,7 @@ class BroadcastTables:
     def __len__(self) -> int:
         return len(self._columns[0])
 
+    @exact
     def add(self, factors: Sequence[Sequence[int]], primes: Sequence[int]) -> int:
         """Add the pass that computes Σ_j x_j·factors[k][j] mod primes[k]; returns its first entry."""
         base, size = len(self), max(len(primes), len(factors[0]))

@@ -75,7 +75,7 @@ def whole(value: Any, name: str) -> int:
 
 
 def _truth(value: Any, name: str) -> bool:
-    if not isinstance(value := plain(value), int | NoneType):
+    if not isinstance(value := plain(value), int | NoneType) or value not in (None, 0, 1):
         raise refusal(name, "True or False", value)
     return bool(value)
 
@@ -198,4 +198,9 @@ def _field_readers(kind: Any) -> dict[str, Reader]:
 def exact_fields(instance: Any) -> None:
     """The same for a public dataclass, which calls it first in `__post_init__`."""
     for name, read in _field_readers(type(instance)).items():
-        object.__setattr__(instance, name, read(getattr(instance, name), name))
+        value = read(given := getattr(instance, name), name)
+        if read is whole and isinstance(
+            value, bool
+        ):  # Fine as a count of steps, but never meant as a setting.
+            raise refusal(name, "a whole number", given)
+        object.__setattr__(instance, name, value)

@@ -9,5 +9,9 @@ class InputError(ArkError, ValueError):
     """A parameter, a file or a program breaks a rule."""
 
 
+class ArkWarning(UserWarning):
+    """A call did less than it was asked to. The command line adds the message to its report."""
+
+
 class ToolError(ArkError):
     """An external tool is missing or has failed."""

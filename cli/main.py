@@ -1,18 +1,22 @@
 """The entry point: one command, one report, one exit status."""
 
 import argparse
+import codecs
+import io
 import json
 import os
 import sys
+import unicodedata
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from importlib import import_module
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn, cast
 
 from ..arch.configs.config_file import load_config
 from ..arch.configs.presets import NAMES, preset
-from ..base.errors import ArkError, InputError
+from ..base.errors import ArkError, ArkWarning, InputError
 
 # The module of `golden ops` is commands/golden_ops.py. It is imported only when the command runs.
 COMMANDS = {
@@ -30,6 +34,8 @@ COMMANDS = {
     "fpga run": "run a program on an FPGA board or its simulation, through the UART",
     "fpga": "build a bitstream for an FPGA board",
 }
+
+_ASCII = str.maketrans({"µ": "u", "×": "x", "·": "*", "–": "-", "±": "+-", "²": "^2", "…": "..."})
 
 
 class _Parser(argparse.ArgumentParser):
@@ -56,6 +62,30 @@ def _stdout_to_stderr() -> Iterator[None]:
         os.close(saved)
 
 
+@contextmanager
+def _our_warnings() -> Iterator[list[str]]:
+    """Collects each `ArkWarning` for the report. Any other warning is shown as usual."""
+    raised, show = list[str](), warnings.showwarning
+
+    def collect(message: Warning | str, category: type[Warning], *place: Any) -> None:
+        if issubclass(category, ArkWarning):
+            raised.append(str(message))
+        else:
+            show(message, category, *place)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", ArkWarning)
+        warnings.showwarning = cast(Any, collect)
+        yield raised
+
+
+def _spell_in_ascii(error: UnicodeError) -> tuple[str, int]:
+    """What a terminal gets for the characters that its encoding lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = unicodedata.normalize("NFKC", error.object[error.start : error.end].translate(_ASCII))
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
 def _run(name: str, words: Sequence[str]) -> int:
     module = import_module(f".commands.{name.replace(' ', '_')}", __package__)
     default = getattr(module, "DEFAULT_PRESET", "small")
@@ -67,8 +97,8 @@ def _run(name: str, words: Sequence[str]) -> int:
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of text")
     args = parser.parse_args(words)
     config = preset(args.preset or default) if args.config is None else load_config(args.config)
-    with _stdout_to_stderr() if args.json else nullcontext():
-        report = module.run(args, config).about(config)
+    with _stdout_to_stderr() if args.json else nullcontext(), _our_warnings() as raised:
+        report = module.run(args, config).about(config).with_warnings(raised)
     print(json.dumps(report.data) if args.json else report.text, flush=True)
     return 0 if report.ok else 1
 
@@ -76,17 +106,22 @@ def _run(name: str, words: Sequence[str]) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 on success, 1 if a check failed, and 2 for bad input or a missing tool."""
     words = list(sys.argv[1:] if argv is None else argv)
+    codecs.register_error("arkfhe", _spell_in_ascii)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="arkfhe")
     try:
         for name in COMMANDS:
             if words[: len(name.split())] == name.split():
                 return _run(name, words[len(name.split()) :])
         if words == ["--version"]:
             print(version("arkfhe"))
-        elif {"-h", "--help"} & set(words):
+        elif words in ([], ["help"]) or {"-h", "--help"} & set(words):
             print(_overview())
         else:
-            given = f"{' '.join(words[:2])!r} is not a command" if words else "no command was given"
-            raise InputError(f"{given}; the commands are {', '.join(COMMANDS)}")
+            raise InputError(
+                f"{' '.join(words[:2])!r} is not a command; the commands are {', '.join(COMMANDS)}"
+            )
     except ArkError as error:
         print(f"arkfhe: {' '.join(str(error).splitlines())}", file=sys.stderr)
         return 2

@@ -89,9 +89,12 @@ def _chunks_needed(order: list[Node]) -> int:
     return most
 
 
-def linearise(machine: Machine, nodes: list[Node], *, fuse: bool) -> list[Node]:
-    """The nodes that an output depends on, fused if that is asked for and fits."""
-    nodes = _alive(nodes)
-    if fuse and _chunks_needed(order := _order(nodes, True)) <= machine.rf_noc_chunks:
-        return order
-    return _order(nodes, False)
+def linearise(machine: Machine, nodes: list[Node], *, fuse: bool) -> tuple[list[Node], int]:
+    """The nodes that an output depends on, fused if that is asked for and fits.
+
+    With them comes the `rf_noc_limbs` that fusion would take if it does not fit, and otherwise 0.
+    """
+    nodes, chunks = _alive(nodes), 0
+    if fuse and (chunks := _chunks_needed(order := _order(nodes, True))) <= machine.rf_noc_chunks:
+        return order, 0
+    return _order(nodes, False), -(-chunks * machine.chunk_rows // machine.rows)

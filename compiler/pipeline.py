@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from ..arch.binary import Binary
 from ..arch.configs.config import Config
 from ..arch.encoding import encode
+from ..arch.machine import Machine
 from ..golden.ckks.constants import Constant
 from .assemble import assemble
 from .graph import Graph
@@ -26,10 +27,24 @@ class Traced(Protocol):
 
 @dataclass(frozen=True)
 class Compiled:
-    """A binary, and the key or plaintext of which each of its constant limbs is a part, by address."""
+    """A binary, and the key or plaintext of which each of its constant limbs is a part, by address.
+
+    Attributes:
+        fusion_needs: The `rf_noc_limbs` that fusion would take, if it was asked for and did not fit; else 0.
+    """
 
     binary: Binary
     constants: dict[int, Constant]
+    fusion_needs: int = 0
+
+
+def fusion_warnings(machine: Machine, needs: int) -> list[str]:
+    """What to say of a `fusion_needs`."""
+    warning = (
+        f"optimize left key switching unfused, because its digits do not fit RF (NoC); raise rf_noc_limbs "
+        f"from {machine.rf_noc_limbs} to {needs}"
+    )
+    return [warning] if needs else []
 
 
 @contextmanager
@@ -44,14 +59,14 @@ def _no_cycle_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _lower(name: str, config: Config, graph: Graph, fuse: bool) -> Binary:
-    machine, nodes = config.machine, linearise(config.machine, graph.nodes, fuse=fuse)
+def _lower(name: str, config: Config, graph: Graph, fuse: bool) -> Compiled:
+    machine, (nodes, fusion_needs) = config.machine, linearise(config.machine, graph.nodes, fuse=fuse)
     setup = set_up(machine, graph, nodes)
     nodes = setup.nodes + nodes
     scheduler = Scheduler(machine, graph, plan_residency(machine, nodes))
     scheduler.run(nodes)
     stream = list(assemble(machine, scheduler.booking.issued, scheduler.booking.dma))
-    return Binary(
+    binary = Binary(
         name=name,
         machine=machine,
         code=encode(machine, (entry[:2] for entry in stream)),
@@ -60,6 +75,7 @@ def _lower(name: str, config: Config, graph: Graph, fuse: bool) -> Binary:
         symbols=tuple(graph.symbols),
         tables=setup.tables,
     )
+    return Compiled(binary, graph.constants, fusion_needs)
 
 
 def compile_trace(name: str, config: Config, trace: Traced, *, optimize: bool = False) -> Compiled:
@@ -67,4 +83,4 @@ def compile_trace(name: str, config: Config, trace: Traced, *, optimize: bool = 
     with _no_cycle_collection():
         recorder = Recorder(config)
         trace(recorder)
-        return Compiled(_lower(name, config, recorder.graph, optimize), recorder.graph.constants)
+        return _lower(name, config, recorder.graph, optimize)

@@ -1,5 +1,6 @@
 """A residual network for CIFAR-10 (He et al., 2016) in the clear: its weights and its forward pass."""
 
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -18,6 +19,8 @@ MAX_WEIGHT_BYTES = 256 << 20
 
 _NORM_EPSILON = 1e-5
 _NORM_PARTS = ("weight", "bias", "running_mean", "running_var")
+_TRAINING_ONLY = ".num_batches_tracked"  # PyTorch's counter, which its own inference ignores too.
+_FIRST_KERNEL = "conv1.weight"
 
 
 @dataclass(frozen=True)
@@ -60,13 +63,18 @@ class Network:
 
     @staticmethod
     def of(arrays: Mapping[str, Reals]) -> "Network":
-        """From arrays named as in a PyTorch state dict. The width and the depth follow from them."""
+        """From arrays named as in a PyTorch state dict. The width and the depth follow from them.
+
+        An array that the network would not use is refused, since the logits would not be the trained ones.
+        """
+        unused = dict.fromkeys(name for name in arrays if not name.endswith(_TRAINING_ONLY))
 
         def array(name: str, *shape: int) -> Reals:
             if name not in arrays:
                 raise InputError(f"the weights lack {name}")
             if shape and arrays[name].shape != shape:
                 raise InputError(f"{name} must have the shape {shape}, not {arrays[name].shape}")
+            unused.pop(name, None)
             return arrays[name]
 
         def layer(name: str, outputs: int, inputs: int, stride: int) -> Layer:
@@ -76,7 +84,8 @@ class Network:
                 raise InputError(f"{norm}.running_var must not be negative")
             gain = gain / np.sqrt(variance + _NORM_EPSILON)
             kernel = array(f"{name}.weight", outputs, inputs, 3, 3) * gain[:, None, None, None]
-            return Layer(name, kernel, bias - mean * gain, stride)
+            own = array(f"{name}.bias", outputs) if f"{name}.bias" in arrays else 0
+            return Layer(name, kernel, bias + (own - mean) * gain, stride)
 
         width = array("bn1.weight").size
         if width < 2 or width % 2:
@@ -87,9 +96,12 @@ class Network:
         network = Network(
             stem, blocks, array("linear.weight", CLASSES, features), array("linear.bias", CLASSES)
         )
-        used = {f"{layer.name}.weight" for layer in layers}
-        if unused := [n for n in arrays if n.startswith("layer") and arrays[n].ndim == 4 and n not in used]:
-            raise InputError(f"{unused[0]} is no part of this network, whose shortcuts have no weights")
+        if names := [name for name in unused if name != "image"]:
+            listed = ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+            raise InputError(
+                f"this network has no use for {listed}: its shortcuts have no weights, and its stages have "
+                f"{depth} blocks each; remove from the file what is no part of it"
+            )
         return network
 
 
@@ -116,8 +128,20 @@ def seeded_arrays(rng: np.random.Generator, width: int, depth: int) -> dict[str,
     return arrays
 
 
+def _renamed(arrays: Mapping[str, Reals]) -> dict[str, Reals]:
+    """Without the prefix that a wrapper gives every name, such as `module.`, and with `linear` for `fc`."""
+    stems = (name for name in arrays if f".{name}".endswith(f".{_FIRST_KERNEL}") and "layer" not in name)
+    prefix, renamed = min(stems, key=len, default="").removesuffix(_FIRST_KERNEL), {}
+    for given, values in arrays.items():
+        name = re.sub(r"^fc\.", "linear.", given.removeprefix(prefix))
+        if name in renamed:
+            raise InputError(f"the weights give {name} twice, once as {given}; keep one")
+        renamed[name] = values[0] if name == "image" and values.ndim == 4 and len(values) == 1 else values
+    return renamed
+
+
 def read_arrays(path: Path) -> dict[str, Reals]:
-    """The arrays of an .npz file, without the prefix `module.` that PyTorch may have added."""
+    """The arrays of an .npz file, under the names that `Network.of` takes. A batch of one is its image."""
     arrays = {}
     try:
         with zipfile.ZipFile(path) as archive:
@@ -128,9 +152,9 @@ def read_arrays(path: Path) -> dict[str, Reals]:
                 values = np.asarray(file[name])
                 if values.dtype.kind not in "fiu" or not np.isfinite(values).all():
                     raise InputError(f"{name} must hold finite real numbers")
-                arrays[name.removeprefix("module.")] = values.astype(np.float64)
+                arrays[name] = values.astype(np.float64)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError) as error:
         raise InputError(f"{path} is not an .npz file of weights: {error}") from error
-    return arrays
+    return _renamed(arrays)

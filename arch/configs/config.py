@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from typing import Any, get_type_hints
 
+from ...base.arguments import exact, exact_fields
 from ...base.errors import InputError
 from ...base.ranges import check_range, is_power_of_two
 from ...base.settings import boolean, integer, integers, named
@@ -40,6 +41,7 @@ class Config:
     machine: Machine
 
     def __post_init__(self) -> None:
+        exact_fields(self)
         if self.scheme.log_degree != self.machine.log_degree:
             raise InputError(
                 f"the scheme has N = {self.scheme.degree} and the machine N = {self.machine.degree}; "
@@ -57,6 +59,7 @@ def with_block_ram(config: Config) -> Config:
     return replace(config, machine=on_block_ram(config.machine))
 
 
+@exact
 def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> Config:
     """`base` with the settings of a file's tables, such as `{"machine": {"clusters": 8}}`.
 

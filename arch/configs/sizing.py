@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ...base.arguments import exact
 from ...base.errors import InputError
 from ...golden.ckks.params import Scheme
 from ..machine import COLUMNS, LEAST_LANES, LEAST_SCRATCHPAD_SLOTS, MOST_LANES, Machine
@@ -46,6 +47,7 @@ def lanes_for(log_degree: int) -> int:
     return min(1 << -(-log_degree // 2), MOST_LANES)
 
 
+@exact
 def machine_for(scheme: Scheme) -> Machine:
     """The paper's machine, cut down to the ring of a scheme that comes without one."""
     if scheme.degree < COLUMNS * LEAST_LANES:

@@ -1,7 +1,7 @@
 """`arkfhe model`."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from ...base.files import check_replaceable
 from ...frontend.session import Options
 from ...sim.host.compilation import compile_program
 from ...sim.timing import power, trace
-from ...sim.timing.excerpts import Modelled, Refresh, model_program
+from ...sim.timing.caveats import Refresh, warnings_of
+from ...sim.timing.excerpts import Modelled, model_program
 from ...sim.timing.model import CLOCK_HZ, Timing, Work, time_binary
 from ...sim.timing.tape import record
 from ..options.program import add_program, note_lines, options_of, program_of
@@ -46,8 +47,7 @@ def _refresh_lines(refresh: Refresh) -> list[str]:
         return []
     each = f", at {refresh.seconds_per_level * 1e6:,.1f} µs a level" if refresh.seconds_per_level else ""
     bits, levels = refresh.predicted_bits, refresh.levels_left
-    line = f"Bootstrapping keeps {bits:.1f} bits (predicted, the mean) and leaves {levels} levels"
-    return [line + each, *[f"WARNING: {refresh.warning}"] * bool(refresh.warning)]
+    return [f"Bootstrapping keeps {bits:.1f} bits (predicted, the mean) and leaves {levels} levels{each}"]
 
 
 def summarise(timing: Timing, refresh: Refresh) -> Report:
@@ -59,7 +59,6 @@ def summarise(timing: Timing, refresh: Refresh) -> Report:
         "average_watts": sum(watts.values()),
         "power": {"method": power.METHOD, "watts": watts},
         **asdict(refresh),
-        "warnings": list(filter(None, [refresh.warning])),
     }
     columns = {**phases, "total": data} if len(phases) > 1 else {"total": data}
     shown = list(columns.values())
@@ -87,7 +86,7 @@ def summarise(timing: Timing, refresh: Refresh) -> Report:
         f"{products.total():,} modular multiplications: {shares}",
         f"{data['average_watts']:.1f} W on average: {power.METHOD}",
     ]
-    return Report(data, "\n".join(lines))
+    return Report(data, "\n".join(lines), warnings=warnings_of(machine, refresh))
 
 
 def _summarise_program(modelled: Modelled) -> Report:
@@ -98,7 +97,7 @@ def _summarise_program(modelled: Modelled) -> Report:
         lines.append(
             f"Estimated from {compiled:,} instructions, each repeated block once; --flat compiles all"
         )
-    return Report(report.data | data, "\n".join(lines))
+    return Report(report.data | data, "\n".join(lines), warnings=modelled.warnings)
 
 
 def _timed(binary: Binary, args: Namespace) -> Timing:
@@ -118,10 +117,11 @@ def _summarise_file(path: Path, args: Namespace, config: Config) -> Report:
     report, primes = summarise(_timed(binary, args), Refresh()), {symbol.prime for symbol in binary.symbols}
     for known in map(preset, NAMES):
         if known.machine == binary.machine and primes - {0} <= {*known.scheme.q, *known.scheme.p}:
-            return report.about(known)
+            guess = f"It has the machine and the primes of the preset {known.name}, whose secret is assumed"
+            return replace(report, text=f"{report.text}\n{guess}").about(known)
     verdict = "security unknown: a binary does not describe its secret; give its --config for a verdict"
     data = {"config": None, **report.data, "secure": False, "security": verdict}
-    return Report(data, f"{report.text}\n{verdict}")
+    return replace(report, data=data, text=f"{report.text}\n{verdict}")
 
 
 def run(args: Namespace, config: Config) -> Report:

@@ -12,7 +12,7 @@ from ...sim import reproduce
 from ...sim.studies.reproduce import GAP, STUDIES, Row, Section
 from ...synth import chip_area, component_areas
 from ..options.study import add_runner, runner_of
-from ..reports import html_report
+from ..reports import html_report, plots
 from ..reports.documents import write_csv, write_text
 from ..reports.report import Report, progress, table
 
@@ -55,6 +55,7 @@ def _text(section: Section) -> str:
 
 
 def run(args: Namespace, config: Config) -> Report:
+    plots.require_matplotlib()
     paths = {kind: args.out / f"report.{kind}" for kind in _MAGICS}
     for kind, path in paths.items():
         check_replaceable(path, _MAGICS[kind])

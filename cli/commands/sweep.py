@@ -20,6 +20,7 @@ from ..reports.report import Report, progress, table
 
 _CSV_MAGIC = b"point,feasible,pareto,"
 _FIGURES = ("chip_seconds", "area_mm2", "average_watts", "edap", "hbm_bytes", "secure", "reason")
+_BOOTSTRAPPING = ("predicted_bits", "levels_left", "seconds_per_level")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -46,20 +47,32 @@ def _values(field: str, text: str) -> list[str | list[str]]:
 
 
 def _record(number: int, point: Point) -> dict[str, Any]:
-    figures = {name: getattr(point, name) for name in _FIGURES}
+    figures = {name: getattr(point, name) for name in _FIGURES} | {"N": point.degree}
+    figures |= {name: getattr(point, name) for name in _BOOTSTRAPPING}
+    figures["warning"] = ". ".join(point.warnings) or None
     return {"point": number, "feasible": point.feasible, "pareto": point.pareto, **point.values, **figures}
 
 
 def _text(points: list[Point]) -> str:
+    def cells(*figures: float | None, unit: float = 1) -> list[str]:
+        return ["–" if figure is None else f"{figure * unit:.4g}" for figure in figures]
+
+    header = ["modelled", "N", "security", "time, ms", "area, mm²", "power, W", "EDAP, J·s·mm²", "Pareto"]
     rows = []
     for p in points:
-        figures = p.chip_seconds and 1e3 * p.chip_seconds, p.area_mm2, p.average_watts, p.edap
-        rows.append((p.label, *("–" if x is None else f"{x:.4g}" for x in figures), "yes" * p.pareto))
-    header = "modelled", "time, ms", "area, mm²", "power, W", "EDAP, J·s·mm²", "Pareto"
+        ring = p.degree or "–", {True: "128 bits", False: "insecure", None: "–"}[p.secure]
+        costs = cells(p.chip_seconds, unit=1e3) + cells(p.area_mm2, p.average_watts, p.edap)
+        rows.append([p.label, *ring, *costs, "yes" * p.pareto])
+    if any(p.predicted_bits is not None for p in points):
+        header[4:4] = "predicted bits", "levels left", "ms a level"
+        for row, p in zip(rows, points, strict=True):
+            bits = "–" if p.predicted_bits is None else f"{p.predicted_bits:.1f}"
+            row[4:4] = bits, *cells(p.levels_left), *cells(p.seconds_per_level, unit=1e3)
     return "\n".join([table(header, rows), *(f"{p.label}: {p.reason}" for p in points if p.reason)])
 
 
 def run(args: Namespace, config: Config) -> Report:
+    plots.require_matplotlib()
     csv, plot = args.out / "sweep.csv", args.out / "sweep.svg"
     check_replaceable(csv, _CSV_MAGIC)
     check_replaceable(plot, plots.MAGIC)
@@ -77,7 +90,8 @@ def run(args: Namespace, config: Config) -> Report:
     write_csv(csv, _CSV_MAGIC, records)
     write_text(plot, plots.MAGIC, plots.front_svg(f"{Path(args.program).stem} on {config.name}", points))
     lines = [_text(points), f"Wrote {csv} and {plot}"]
-    if config.scheme.security.secure and any(point.secure is False for point in points):
-        lines.append("Some points are insecure: see the column `secure`")
+    if len({point.league for point in points if point.feasible}) > 1:
+        lines.append("Only points of equal N and security compete for the Pareto front")
+    warnings = [f"{point.label}: {warning}" for point in points for warning in point.warnings]
     data = {"points": records, "files": [csv.name, plot.name]}
-    return Report(data, "\n".join(lines), ok=any(point.feasible for point in points))
+    return Report(data, "\n".join(lines), ok=any(point.feasible for point in points), warnings=warnings)

@@ -1,9 +1,12 @@
 """The plots of `sweep` and `reproduce`, as SVG."""
 
+from __future__ import annotations
+
 import io
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,12 +14,9 @@ from ...base.errors import ToolError
 from ...sim.studies.evidence import Chart
 from ...sim.studies.sweep import Point
 
-try:
-    import matplotlib as mpl
+if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-except ImportError as error:
-    raise ToolError("plots need Matplotlib; run `pip install matplotlib`") from error
 
 MAGIC = b"<!-- arkfhe plot -->"
 
@@ -34,7 +34,18 @@ _STYLE: dict[Any, Any] = {
 _MOST_LABELS = 12
 
 
+def require_matplotlib() -> None:
+    """A command calls this before its long work. Its help needs no Matplotlib."""
+    try:
+        import_module("matplotlib.figure")
+    except ImportError as error:
+        raise ToolError("plots need Matplotlib; run `pip install matplotlib`") from error
+
+
 def _svg(size: tuple[float, float], draw: Callable[[Figure, Axes], None]) -> str:
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
     with mpl.rc_context(_STYLE):
         figure, text = Figure(size, layout="constrained"), io.StringIO()
         axes = figure.add_subplot()
@@ -90,7 +101,7 @@ def chart_svg(chart: Chart) -> str:
 
 
 def front_svg(title: str, points: Sequence[Point]) -> str:
-    """Time against area, coloured by power, with the Pareto front joined and labelled."""
+    """Time against area, coloured by power, with each Pareto front joined and labelled."""
 
     def draw(figure: Figure, axes: Axes) -> None:
         axes.set(title=title, xlabel="Area, mm² (estimated)", ylabel="Time, ms (modelled)")
@@ -104,16 +115,19 @@ def front_svg(title: str, points: Sequence[Point]) -> str:
             return
         areas, times, watts, _ = zip(*placed, strict=True)
         front = [entry for entry in placed if points[entry[3]].pareto]
-        axes.step(
-            [e[0] for e in front], [e[1] for e in front], where="post", color="#999", label="Pareto front"
-        )
+        for number, league in enumerate(dict.fromkeys(points[entry[3]].league for entry in front)):
+            own = [entry for entry in front if points[entry[3]].league == league]
+            label = f"Pareto front at N = {league[0]}{'' if league[1] else ', insecure'}"
+            colour = _COLOURS[-1 - number % len(_COLOURS)]
+            axes.step([e[0] for e in own], [e[1] for e in own], where="post", color=colour, label=label)
         figure.colorbar(axes.scatter(areas, times, c=watts, zorder=3), label="Average power, W (modelled)")
-        for area, time, _, i in front[:: -(-len(front) // _MOST_LABELS)]:
+        for area, time, _, i in front[:: max(1, -(-len(front) // _MOST_LABELS))]:
             values = ", ".join(map(str, points[i].values.values()))
             axes.annotate(
                 textwrap.shorten(values, 40), (area, time), (5, 5), textcoords="offset points", fontsize=7
             )
         axes.margins(0.12)
-        axes.legend(title=f"Labels: {', '.join(points[0].values)}", title_fontsize=8)
+        if front:
+            axes.legend(title=f"Labels: {', '.join(points[0].values)}", title_fontsize=8)
 
     return _svg((7, 4.5), draw)

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ...arch.configs.config import Config
@@ -15,6 +15,13 @@ class Report:
     data: dict[str, Any]
     text: str
     ok: bool = True
+    warnings: Sequence[str] = ()
+
+    def with_warnings(self, others: Sequence[str]) -> "Report":
+        """The report with its own warnings and these written into its data and its text."""
+        warnings = list(dict.fromkeys([*self.warnings, *others]))
+        text = "\n".join([self.text, *(f"WARNING: {warning}" for warning in warnings)])
+        return Report(self.data | {"warnings": warnings} if warnings else self.data, text, self.ok)
 
     def about(self, config: Config) -> "Report":
         """The report with the configuration's name and security verdict, unless it has a verdict."""
@@ -22,7 +29,7 @@ class Report:
             return self
         security = config.scheme.security
         data = {"config": config.name, **self.data, "secure": security.secure, "security": str(security)}
-        return Report(data, self.text + ("" if security.secure else f"\n{security}"), self.ok)
+        return replace(self, data=data, text=self.text + ("" if security.secure else f"\n{security}"))
 
 
 def progress(message: str) -> None:

@@ -182,7 +182,7 @@ class Guard:
         self.admit(added, f"its constant is encoded at a scale of only {scale}, so use a larger one", size)
 
     def factor(self, factor: Scale, operation: str) -> None:
-        if factor.bits < self.scheme.log_scale / 2:
+        if self.strict and factor.bits < self.scheme.log_scale / 2:
             raise InputError(
                 f"{operation} would encode its factor at a scale of only {factor}; rescale first"
             )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.files import read_text
 from ...base.ranges import check_range, is_power_of_two
@@ -91,6 +92,7 @@ class _Fields:
         return words
 
 
+@exact
 def read_vectors(path: Path | str) -> Vectors:
     path = Path(path)
     text = read_text(path, MAX_FILE_BYTES)

@@ -1,11 +1,14 @@
 """Compiling a program: the join between `frontend` and `compiler`, neither of which knows the other."""
 
+import warnings
 from typing import Any
 
 from ...arch.binary import Binary
 from ...arch.configs.config import Config
 from ...base.arguments import exact
+from ...base.errors import ArkWarning
 from ...compiler import Compiled, compile_trace
+from ...compiler.pipeline import fusion_warnings
 from ...compiler.recorder import Recorder
 from ...frontend.program import Program
 from ...frontend.session import Options, Session
@@ -39,7 +42,10 @@ def compile_for_run(
     def trace(recorder: Recorder) -> None:
         program(Session(config.scheme, recorder, RecordingHost(config.scheme, recorder), options, seed))
 
-    return compile_trace(program.name, config, trace, optimize=options.optimize)
+    compiled = compile_trace(program.name, config, trace, optimize=options.optimize)
+    for warning in fusion_warnings(config.machine, compiled.fusion_needs):
+        warnings.warn(warning, ArkWarning, stacklevel=2)
+    return compiled
 
 
 @exact

@@ -17,6 +17,7 @@ from typing import Any
 
 from ...arch.configs.config import Config
 from ...arch.machine import Machine
+from ...base.arguments import exact_fields
 from ...base.cache import source_digest
 from ...base.errors import InputError, ToolError
 from ...base.files import atomic_output
@@ -94,6 +95,7 @@ class Outcome:
         cycles: By phase.
         watts: On average, by row of Table IV.
         cpu_seconds: What the modelling cost.
+        bootstrapping: The fields of a `Refresh`.
     """
 
     reason: str | None = None
@@ -102,6 +104,8 @@ class Outcome:
     watts: dict[str, float] = field(default_factory=dict)
     notes: dict[str, Note] = field(default_factory=dict)
     cpu_seconds: float = 0
+    bootstrapping: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def seconds(self) -> float:
@@ -134,6 +138,8 @@ def measure(job: Job) -> Outcome:
         hbm_bytes=total.hbm_bytes,
         watts=power.average_watts(job.config.machine, total),
         notes=modelled.notes,
+        bootstrapping=asdict(modelled.bootstrapping),
+        warnings=modelled.warnings,
         cpu_seconds=time.thread_time() - start,
     )
 
@@ -199,6 +205,7 @@ class Runner:
     progress: Progress = quiet
 
     def __post_init__(self) -> None:
+        exact_fields(self)
         if self.workers is not None:
             check_range("workers", self.workers, 1, MAX_WORKERS)
 

@@ -7,6 +7,7 @@ from functools import cache
 
 from ...arch.configs.config import Config
 from ...arch.configs.presets import preset
+from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.settings import choose
 from ...frontend.session import Note
@@ -109,6 +110,7 @@ def _row(claim: Claim, evidence: Evidence) -> Row:
     return replace(row, explanation=explain(claim.topic, row.gap))
 
 
+@exact
 def reproduce(
     config: Config,
     runner: Runner,

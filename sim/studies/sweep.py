@@ -10,9 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ...arch.configs.config import TABLES, Config, derive
+from ...base.arguments import exact, plain
 from ...base.errors import InputError
 from ...base.settings import named
 from ...frontend.session import Options
+from ..timing.caveats import Refresh
 from .jobs import Area, Job, Outcome, Runner
 
 MAX_POINTS = 4096
@@ -26,8 +28,11 @@ class Point:
 
     Attributes:
         edap: The energy-delay-area product in J·s·mm².
-        pareto: Whether no other point is as fast and as small, and better in one of the two.
+        pareto: Whether no other point of its `league` is as fast and as small, and better in one of the two.
+            A point whose bootstrapping is useless does not compete.
         secure: Whether the scheme has 128 bits of security.
+        degree: N.
+        predicted_bits, levels_left, seconds_per_level: As in `Refresh`.
     """
 
     values: dict[str, Any]
@@ -39,6 +44,16 @@ class Point:
     pareto: bool = False
     secure: bool | None = None
     reason: str | None = None
+    degree: int | None = None
+    predicted_bits: float | None = None
+    levels_left: int | None = None
+    seconds_per_level: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def league(self) -> tuple[int | None, bool | None]:
+        """A smaller ring does less work, and an insecure scheme promises less, so only equals compete."""
+        return self.degree, self.secure
 
     @property
     def feasible(self) -> bool:
@@ -61,7 +76,9 @@ def _configured(point: Point, base: Config) -> Config | str:
 
 
 def _measured(point: Point, config: Config, outcome: Outcome, area: Area) -> Point:
-    point = replace(point, secure=config.scheme.security.secure, reason=outcome.reason)
+    point = replace(
+        point, secure=config.scheme.security.secure, degree=config.scheme.degree, reason=outcome.reason
+    )
     if outcome.reason:
         return point
     area_mm2 = area(config.machine)
@@ -72,19 +89,27 @@ def _measured(point: Point, config: Config, outcome: Outcome, area: Area) -> Poi
         average_watts=outcome.total_watts,
         edap=outcome.edap(area_mm2),
         hbm_bytes=outcome.hbm_bytes,
+        warnings=tuple(outcome.warnings),
+        **outcome.bootstrapping,
     )
 
 
 def _with_front(points: list[Point]) -> list[Point]:
-    costs = {(p.chip_seconds, p.area_mm2) for p in points if p.chip_seconds and p.area_mm2}
-    front, smallest = set(), math.inf
-    for seconds, area_mm2 in sorted(costs):
-        if area_mm2 < smallest:
-            front.add((seconds, area_mm2))
-            smallest = area_mm2
-    return [replace(p, pareto=(p.chip_seconds, p.area_mm2) in front) for p in points]
+    entries = [
+        (p.chip_seconds, p.area_mm2, p.league)
+        if p.chip_seconds and p.area_mm2 and not Refresh(p.predicted_bits, p.levels_left).useless
+        else None
+        for p in points
+    ]
+    front, smallest = set(), {}
+    for seconds, area_mm2, league in sorted(filter(None, entries)):
+        if area_mm2 < smallest.get(league, math.inf):
+            front.add((seconds, area_mm2, league))
+            smallest[league] = area_mm2
+    return [replace(p, pareto=entry in front) for p, entry in zip(points, entries, strict=True)]
 
 
+@exact
 def sweep(
     program: str | Path,
     base: Config,
@@ -106,7 +131,9 @@ def sweep(
     if not fields or not 1 <= count <= MAX_POINTS:
         raise InputError(f"a sweep needs a field to vary and from 1 to {MAX_POINTS} points, not {count}")
     template = Job.of(program, base, options, settings or {})
-    points = [Point(dict(zip(fields, values, strict=True))) for values in product(*fields.values())]
+    points = [
+        Point(dict(zip(fields, map(plain, values), strict=True))) for values in product(*fields.values())
+    ]
     configs = [_configured(point, base) for point in points]
     jobs = {i: replace(template, config=c) for i, c in enumerate(configs) if isinstance(c, Config)}
     outcomes, area = runner.run(jobs.values()), cache(area)

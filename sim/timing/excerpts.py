@@ -9,7 +9,7 @@ It is charged the cycles by which it delays the end of the computing.
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import count, groupby
+from itertools import count
 from typing import Any, Literal, get_args
 
 from ...arch.binary import Binary
@@ -18,12 +18,13 @@ from ...base.arguments import exact
 from ...base.progress import Progress, quiet
 from ...base.settings import choose
 from ...compiler import compile_trace
+from ...compiler.pipeline import fusion_warnings
 from ...compiler.recorder import Handle, Recorder
 from ...frontend.program import Program
 from ...frontend.session import Note, Options
-from ...golden.circuits.bootstrap import PHASES, REMEDY, USEFUL_BITS
-from .model import CLOCK_HZ, Event, Timing, Work, time_binary
-from .tape import Piece, Recording, Variable, check_length, record
+from .caveats import Refresh, warnings_of
+from .model import Event, Timing, Work, time_binary
+from .tape import Piece, Variable, check_length, record
 
 Method = Literal["flat", "blocks"]
 
@@ -42,51 +43,13 @@ _EXCERPT_PIECES = 250
 
 
 @dataclass(frozen=True)
-class Refresh:
-    """What a program's bootstrappings give for their time. All is None if it has none.
-
-    Attributes:
-        predicted_bits: `Bootstrapper.predicted_bits` of the least precise.
-        levels_left: What a program may spend between two of them.
-        seconds_per_level: The mean time of one, over those levels. None if it leaves none.
-    """
-
-    predicted_bits: float | None = None
-    levels_left: int | None = None
-    seconds_per_level: float | None = None
-
-    @staticmethod
-    def of(recording: Recording, timing: Timing) -> "Refresh":
-        count = sum(phase == "recover" for phase, _ in groupby(piece.phase for piece in recording.pieces))
-        if not count:
-            return Refresh()
-        worst = min(recording.bootstrappers, key=lambda bootstrapper: bootstrapper.predicted_bits)
-        seconds = (
-            sum(work.cycles for name, work in timing.phases.items() if name in PHASES) / CLOCK_HZ / count
-        )
-        levels = worst.levels_left
-        return Refresh(worst.predicted_bits, levels, seconds / levels if levels else None)
-
-    @property
-    def warning(self) -> str | None:
-        """Why this bootstrapping is useless, if it is."""
-        if self.predicted_bits is not None and self.predicted_bits < USEFUL_BITS:
-            return (
-                f"bootstrapping is useless here: it keeps {self.predicted_bits:.1f} bits, "
-                f"of the {USEFUL_BITS} that count as working; {REMEDY}"
-            )
-        if self.levels_left == 0:
-            return "bootstrapping is useless here: it leaves no level; lengthen the chain or raise radix"
-        return None
-
-
-@dataclass(frozen=True)
 class Modelled:
     """A program's time.
 
     Attributes:
         method: `flat` is the exact count for the compiled binary. `blocks` is an estimate of it.
         compiled_instructions: How many it took to find out.
+        warnings: Each says why the time may mislead, and what to change.
     """
 
     timing: Timing
@@ -94,6 +57,7 @@ class Modelled:
     compiled_instructions: int
     notes: dict[str, Note]
     bootstrapping: Refresh
+    warnings: list[str]
 
 
 def _contexts(pieces: Sequence[Piece], config: Config) -> Iterator[tuple[int, tuple[Any, ...]]]:
@@ -180,6 +144,7 @@ class _Replay:
 class _Compiler:
     def __init__(self, name: str, pieces: Sequence[Piece], config: Config, options: Options) -> None:
         self._name, self._pieces, self._config, self._options = name, pieces, config, options
+        self.fusion_needs = 0
 
     def binary(self, start: int, stop: int, phase_of: Callable[[int], str]) -> Binary:
         """The pieces from `start` up to `stop`, and then stores of whatever later pieces need of them."""
@@ -198,7 +163,9 @@ class _Compiler:
                 with recorder.scope("phase", "rest"):
                     replay.store(variable)
 
-        return compile_trace(self._name, self._config, trace, optimize=self._options.optimize).binary
+        compiled = compile_trace(self._name, self._config, trace, optimize=self._options.optimize)
+        self.fusion_needs = max(self.fusion_needs, compiled.fusion_needs)
+        return compiled.binary
 
     def add_excerpt(self, excerpt: _Excerpt, phases: dict[str, Work]) -> int:
         """Add what `excerpt` stands for to `phases`. Returns the number of its instructions."""
@@ -247,11 +214,13 @@ def model_program(
         check_length(program.name, pieces)
         progress(f"compiling {program.name}")
         binary = compiler.binary(0, len(pieces), lambda index: pieces[index].phase)
-        timing = time_binary(binary)
-        return Modelled(timing, method, len(binary.phases), notes, Refresh.of(recording, timing))
-    phases, instructions = {name: Work() for name in ("program", *(piece.phase for piece in pieces))}, 0
-    for number, excerpt in enumerate(excerpts, 1):
-        progress(f"compiling excerpt {number} of {len(excerpts)} from {program.name}")
-        instructions += compiler.add_excerpt(excerpt, phases)
-    timing = Timing(config.machine, phases)
-    return Modelled(timing, method, instructions, notes, Refresh.of(recording, timing))
+        timing, instructions = time_binary(binary), len(binary.phases)
+    else:
+        phases, instructions = {name: Work() for name in ("program", *(piece.phase for piece in pieces))}, 0
+        for number, excerpt in enumerate(excerpts, 1):
+            progress(f"compiling excerpt {number} of {len(excerpts)} from {program.name}")
+            instructions += compiler.add_excerpt(excerpt, phases)
+        timing = Timing(config.machine, phases)
+    refresh = Refresh.of(recording, timing)
+    warnings = warnings_of(config.machine, refresh) + fusion_warnings(config.machine, compiler.fusion_needs)
+    return Modelled(timing, method, instructions, notes, refresh, warnings)

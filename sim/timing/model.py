@@ -18,6 +18,7 @@ from ...arch.isa import Instruction, Memory
 from ...arch.machine import MADUS, WORD_BYTES, Machine
 from ...arch.tables import montgomery_form
 from ...arch.timing import DmaTimer, first_word
+from ...base.arguments import exact
 from .hazards import HazardChecker
 from .usage import HazardError, Usage, madu_steps
 
@@ -70,7 +71,10 @@ class Work:
         return self.bytes.total()
 
     def demand(self, machine: Machine) -> dict[str, list[float]]:
-        """For each resource, the cycles that each of its copies would need if it never had to wait."""
+        """For each resource, the cycles that each of its copies would need if it never had to wait.
+
+        The `dma` is listed only where its vector a cycle is less than off-chip memory offers.
+        """
         width = {"madu": MADUS, "rf_noc": isa.NOC_FILE_PORTS}
         width |= {_MEMORY_NAMES[memory]: len(ports) for memory, ports in isa.PORTS.items()}
         clustered = ("nttu", "bconvu", "autou", "madu", *_MEMORY_NAMES.values())
@@ -78,7 +82,8 @@ class Work:
         transferred = self.hbm_bytes - self.bytes["instructions"]
         return demand | {
             "noc": [self.busy["noc", 0]],
-            "hbm": [transferred / machine.dma_bytes_per_cycle],
+            "hbm": [transferred / (machine.hbm_bytes_per_cycle - WORD_BYTES)],
+            **({"dma": [transferred / machine.dma_bytes_per_cycle]} if machine.bandwidth_is_capped else {}),
             "issue": [self.bytes["instructions"] / WORD_BYTES],
         }
 
@@ -139,6 +144,7 @@ def _account(machine: Machine, work: Work, i: Instruction, usage: Usage, primes:
         work.multiplications["bconv"] += degree * (i.scalar != primes[i.prime])
 
 
+@exact
 def time_binary(binary: Binary, observe: Callable[[Event], None] | None = None) -> Timing:
     """Raises `HazardError` for a binary that the chip would not run correctly."""
     machine, words = binary.machine, {kind: form.words for kind, form in formats(binary.machine).items()}

@@ -3,6 +3,7 @@
 from ...arch import paper
 from ...arch.isa import NOC_FILE_PORTS, PORTS, Memory
 from ...arch.machine import Machine
+from ...base.arguments import exact
 from .model import Work
 
 METHOD = "modelled utilisation times the peak power quoted from the paper's Table IV, scaled to this machine"
@@ -11,6 +12,7 @@ _PAPER_MACS = 6
 _PAPER_SCRATCHPAD_VECTORS = 2.5
 
 
+@exact
 def average_watts(machine: Machine, work: Work) -> dict[str, float]:
     """By row of Table IV. Peak power is taken to grow with throughput; leakage is not told apart."""
     use = work.utilisation(machine)
@@ -20,7 +22,7 @@ def average_watts(machine: Machine, work: Work) -> dict[str, float]:
         "rf_coeff": len(PORTS[Memory.COEFF]),
         "rf_noc": NOC_FILE_PORTS,
     }
-    transferred = use["hbm"] * machine.dma_bytes_per_cycle / machine.limb_bytes * machine.rows
+    transferred = use.get("dma", use["hbm"]) * machine.dma_bytes_per_cycle / machine.limb_bytes * machine.rows
     scratchpad_vectors = use["scratchpad"] * len(PORTS[Memory.SCRATCHPAD]) + transferred / machine.clusters
     activity = {
         **{unit: size * use[unit] for unit in ("nttu", "autou", "madu", "noc")},

@@ -6,6 +6,7 @@ from pathlib import Path
 from ...arch.binary import Binary
 from ...arch.encoding import describe
 from ...arch.isa import Load, Store
+from ...base.arguments import exact
 from ...base.files import atomic_output
 from .model import CLOCK_HZ, Event, Timing, time_binary
 
@@ -14,6 +15,7 @@ _MICROSECONDS_PER_CYCLE = 1e6 / CLOCK_HZ
 _SHARED_UNITS = ("hbm", "noc")
 
 
+@exact
 def write_trace(binary: Binary, path: Path | str) -> Timing:
     """Time `binary`, and write a process for each cluster with a track for each unit."""
     tracks: dict[tuple[int, str], int] = {}

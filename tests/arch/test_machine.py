@@ -9,7 +9,7 @@ from arkfhe.base.errors import InputError
     [
         ({"lanes": 24}, "lanes"),
         ({"lanes": 512}, "lanes"),
-        ({"lanes": 16.0}, "lanes"),
+        ({"lanes": 16.5}, "lanes"),
         ({"word_bits": 65}, "word_bits"),
         ({"word_bits": 9}, "word_bits"),
         ({"clusters": 3}, "clusters"),

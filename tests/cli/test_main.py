@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -8,7 +11,6 @@ from arkfhe.cli.main import COMMANDS, main
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ([], "no command"),
         (["synthesise"], "'synthesise' is not a command"),
         (["golden"], "golden ops"),
         (["generate"], "--out"),
@@ -45,3 +47,24 @@ def test_json_is_one_object_and_says_insecure(capsys):
 def test_text_says_insecure(tmp_path, capsys):
     assert main(["generate", "noc", "--preset", "tiny", "--out", str(tmp_path)]) == 0
     assert "insecure" in capsys.readouterr().out
+
+
+def test_no_command_gives_the_help(capsys):
+    assert main([]) == 0
+    assert "golden bootstrap" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("command", ["sweep", "reproduce"])
+def test_only_the_work_needs_matplotlib(command, tmp_path):
+    work = [command, "--out", str(tmp_path), *["hmult", "--vary", "clusters=1"] * (command == "sweep")]
+    code = (
+        "import sys; sys.modules['matplotlib'] = None; from arkfhe.cli.main import main; "
+        f"assert main({work}) == 2; main(['{command}', '--help'])"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert "--out" in done.stdout and "pip install matplotlib" in done.stderr
+
+
+def test_a_terminal_may_be_ascii_only():
+    words = [sys.executable, "-m", "arkfhe.cli", "model", "hmult", "--preset", "tiny"]
+    assert b"time, us" in subprocess.check_output(words, env=os.environ | {"PYTHONIOENCODING": "ascii"})

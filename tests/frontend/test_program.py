@@ -35,8 +35,8 @@ def test_a_bad_setting_is_refused(path, settings, message):
 
 
 def test_a_program_without_settings_says_so():
-    with pytest.raises(InputError, match="hmult has no settings"):
-        load_program("hmult", {"size": "1"})
+    with pytest.raises(InputError, match="bootstrap has no settings"):
+        load_program("bootstrap", {"size": "1"})
 
 
 def test_a_program_may_define_dataclasses(tmp_path):

@@ -82,3 +82,34 @@ def test_notes_are_always_valid_json(session):
         "ratio": "nan",
         "shape": "(1, 2)",
     }
+
+
+def test_only_real_messages_share_a_bootstrapping(session):
+    he, _ = session()
+    with pytest.raises(InputError, match=r"takes real messages.*imaginary part of 0\.25"):
+        he.bootstrap_pair(he.input("a", [0.5]), he.input("b", [0.5 + 0.25j]))
+
+
+def test_a_precondition_is_checked_wherever_its_circuit_is_called(session):
+    he, _ = session()
+    x, sine = he.input("x", [1.5, 0]), Chebyshev.interpolating(np.sin, 15)
+    for circuit, rule in (
+        (sine, "outside the interval"),
+        (he.bootstrapper(2), "outside bootstrapping's range"),
+    ):
+        for call in (
+            lambda f: f(he, x),
+            lambda f: he.apply(f, x),
+            lambda f: he.apply(lambda ev, a: f(ev, a), x),
+        ):
+            with pytest.raises(InputError, match=f"1.5 is {rule}"):
+                call(circuit)
+
+
+def test_a_block_too_long_to_bootstrap_after_is_named_as_the_cause(session):
+    he, _ = session()
+    x = he.apply(Chebyshev(np.eye(512)[-1] / 2), he.input("x", [0.5]))
+    x = he.multiply(x, he.multiply(x, x))
+    with pytest.raises(InputError, match=r"a block of 9 levels.*only 8.*degree 255") as refusal:
+        he.multiply(x, x)
+    assert "he.apply" not in str(refusal.value)

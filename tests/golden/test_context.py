@@ -1,3 +1,5 @@
+import os
+import stat
 from dataclasses import replace
 
 import numpy as np
@@ -54,3 +56,54 @@ def test_a_key_does_not_depend_on_the_order_of_requests(tiny, seed):
 def test_bad_messages(values, level, cause, tiny):
     with pytest.raises(InputError, match=cause):
         tiny.encrypt(values, level=level)
+
+
+def test_a_ciphertext_keeps_its_secret_and_its_scheme_whoever_saves_it(
+    tiny, small, tmp_path, assert_decrypts
+):
+    a = tiny.encrypt([0.5])
+    for other in (Context(tiny.scheme, seed=0), small):
+        other.save(tmp_path / "a", a)
+        assert_decrypts(tiny, tiny.load(tmp_path / "a"), [0.5], bits=24)
+        with pytest.raises(InputError, match="another s"):
+            other.load(tmp_path / "a")
+    stranger = Context(tiny.scheme, seed=0)
+    with pytest.raises(InputError, match="different secret keys"):
+        tiny.evaluator.add(tiny.load(tmp_path / "a"), stranger.encrypt([0.5]))
+
+
+@pytest.mark.parametrize(("kind", "symmetric"), [("secret_key", True), ("public_keys", False)])
+def test_one_seed_never_gives_two_messages_one_mask_under_stored_keys(kind, symmetric, tiny, tmp_path):
+    getattr(tiny, f"save_{kind}")(tmp_path / "keys")
+    first, second, again = (
+        Context(tiny.scheme, keys=tmp_path / "keys", seed=7).encrypt([value], symmetric=symmetric)
+        for value in (0.5, 0.25, 0.5)
+    )
+    assert first.polys[1] != second.polys[1]
+    assert first == again
+
+
+def test_a_secret_key_is_private_from_its_creation(tiny, tmp_path, monkeypatch):
+    modes, real_open = [], os.open
+
+    def watched_open(*arguments):
+        descriptor = real_open(*arguments)
+        modes.append(stat.S_IMODE(os.fstat(descriptor).st_mode))
+        return descriptor
+
+    monkeypatch.setattr(os, "open", watched_open)
+    tiny.save_secret_key(tmp_path / "key")
+    assert modes == [0o600]
+
+
+def test_a_missing_key_is_named_by_its_rotation(small, tmp_path):
+    small.save_public_keys(tmp_path / "keys")
+    server = Context(small.scheme, keys=tmp_path / "keys")
+    for steps in (7, -1):
+        with pytest.raises(InputError, match=f"key for a rotation by {steps} is missing"):
+            server.evaluator.rotate(server.encrypt(np.ones(128)), steps)
+
+
+def test_a_ciphertext_prints_in_a_line(small):
+    a = small.encrypt([1, 2], level=3)
+    assert "2 slots at level 3" in repr(a) and len(repr(a) + repr(a.polys)) < 200

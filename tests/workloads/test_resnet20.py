@@ -7,7 +7,7 @@ from arkfhe.sim.host.execute import run_program
 from arkfhe.sim.timing.tape import record
 from arkfhe.workloads import Options, load_program
 from arkfhe.workloads.convolution import Layout
-from arkfhe.workloads.network import Network, residual_block, seeded_arrays
+from arkfhe.workloads.network import Network, read_arrays, residual_block, seeded_arrays
 from arkfhe.workloads.resnet20 import Layers
 
 
@@ -54,6 +54,9 @@ def test_batch_normalisation_is_folded_in(arrays):
         ({"bn1.bias": np.full(4, np.nan)}, "finite"),
         ({"bn1.bias": np.array([{}] * 4)}, "not an .npz file of weights"),
         ({"layer2.0.downsample.0.weight": np.ones((8, 4, 1, 1))}, "shortcuts have no weights"),
+        ({"layer3.1.bn1.bias": np.ones(16), "gain": np.ones(1)}, "no use for layer3.1.bn1.bias, gain"),
+        ({"fc.bias": np.ones(10)}, "linear.bias twice"),
+        ({"image": np.ones((2, 3, 4, 4))}, "image must have the shape"),
         ({"image": np.ones((3, 32, 32))}, "need 4096 slots"),
         ({"image": np.full((3, 4, 4), 1e3)}, "raise bound from 40"),
     ],
@@ -84,3 +87,23 @@ def test_a_residual_block_at_full_size(session):
     print(f"worst error: {errors[0]:.2g} against the polynomial, {errors[1]:.2g} against ReLU")
     assert errors[0] < 40 * 2**-14
     assert errors[1] < 40 * 2**-11
+
+
+def test_a_convolutions_own_bias_is_used(arrays):
+    bias = np.arange(4.0)
+    shifted = arrays | {"bn1.running_mean": arrays["bn1.running_mean"] - bias}
+    ours, expected, without = (
+        Network.of(a).stem.bias for a in (arrays | {"conv1.bias": bias}, shifted, arrays)
+    )
+    assert np.abs(ours - expected).max() < 1e-12 < np.abs(ours - without).max()
+
+
+@pytest.mark.parametrize("prefix", ["", "_orig_mod.", "module._orig_mod."])
+def test_weights_as_pytorch_names_them(prefix, arrays, tmp_path):
+    saved = {
+        prefix + name.replace("linear", "fc"): values for name, values in arrays.items() if name != "image"
+    }
+    saved |= {f"{prefix}bn1.num_batches_tracked": np.array(7), "image": arrays["image"][None]}
+    np.savez(tmp_path / "net.npz", **saved)
+    read = read_arrays(tmp_path / "net.npz")
+    assert np.array_equal(Network.of(read)(read["image"], abs), Network.of(arrays)(arrays["image"], abs))

@@ -4,7 +4,6 @@ import json
 import pytest
 
 from arkfhe.cli.commands import sweep
-from arkfhe.cli.main import main
 
 CHATTY = """
 import os
@@ -15,18 +14,6 @@ def program(he, steps: int = 1):
     he.note(steps=steps)
     he.output("y", he.rotate(he.input("x", [1, 2, 3, 4]), steps))
 """
-
-
-@pytest.fixture
-def arkfhe(capfd):
-    """Runs a command with --json. Returns its status, and its object or else its complaint."""
-
-    def run(*words):
-        status = main([*map(str, words), "--json"])
-        out, err = capfd.readouterr()
-        return status, json.loads(out) if status < 2 else err
-
-    return run
 
 
 @pytest.fixture
@@ -57,6 +44,7 @@ def test_sweep_writes_a_table_and_a_plot(arkfhe, tmp_path, no_synthesis):
     ]
     assert (rows[0]["pareto"], rows[1]["pareto"]) == ("True", "False")
     assert (rows[5]["clusters"], rows[5]["feasible"], rows[5]["edap"]) == ("'=1+1", "False", "")
+    assert (rows[0]["N"], rows[0]["predicted_bits"]) == ("64", "")
     assert "whole number" in rows[5]["reason"]
     assert "$chatty$ on tiny" in (tmp_path / "sweep.svg").read_text()
 

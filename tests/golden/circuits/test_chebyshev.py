@@ -58,3 +58,20 @@ def test_an_odd_function_needs_fewer_products(small, rng, assert_decrypts):
 def test_refusals(coefficients, cause, tiny):
     with pytest.raises(InputError, match=cause):
         Chebyshev(coefficients)(tiny.evaluator, tiny.encrypt([0.5]))
+
+
+@pytest.mark.parametrize(
+    ("function", "clear"),
+    [(math.exp, np.exp), (lambda x: x**3 if x > -2 else 0, lambda x: x**3)],
+    ids=["math", "branching"],
+)
+def test_a_function_of_one_number_is_interpolated(function, clear, small, rng, assert_decrypts):
+    x = rng.uniform(-1, 1, 8)
+    result = Chebyshev.interpolating(function, 7)(small.evaluator, small.encrypt(x))
+    assert_decrypts(small, result, clear(x), bits=20)
+
+
+@pytest.mark.parametrize("function", [math.log, np.log])
+def test_a_function_must_exist_on_the_interval(function):
+    with pytest.raises(InputError, match=r"on all of \[-1, 1\]"):
+        Chebyshev.interpolating(function, 7)

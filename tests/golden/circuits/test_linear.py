@@ -78,3 +78,19 @@ def test_a_short_message_repeats(strategy, tiny, message, assert_decrypts):
 def test_refusals(diagonals, cause, tiny):
     with pytest.raises(InputError, match=cause):
         LinearTransform(diagonals)(tiny.evaluator, tiny.encrypt([1, 2]))
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_shorter_matrix_repeats(strategy, small, assert_decrypts):
+    x = np.arange(8.0)
+    for second, expected in (
+        ({0: [1.0]}, np.roll(x, -1)),
+        ({-1: [1, 2], 2: [1, 0]}, x * [1, 2, 1, 2, 1, 2, 1, 2] + np.roll(x, -3) * ([1, 0] * 4)),
+    ):
+        transform = LinearTransform({1: np.ones(8)}, second, strategy=strategy)
+        assert_decrypts(small, transform(small.evaluator, small.encrypt(x)), expected, bits=25)
+
+
+def test_an_offset_is_never_truncated():
+    with pytest.raises(InputError, match="each key of diagonals must be a whole number"):
+        LinearTransform({0.5: np.ones(8)})

@@ -6,6 +6,7 @@ import pytest
 
 from arkfhe.arch.configs.presets import preset
 from arkfhe.golden import BootstrapPlan, InputError, Scale, Scheme
+from arkfhe.golden.ckks.security import Exposure
 
 TINY, ARK = preset("tiny").scheme, preset("ark").scheme
 
@@ -73,3 +74,21 @@ def test_the_failure_probability_matches_a_simulation(rng):
     sums = rng.uniform(-0.5, 0.5, (200_000, plan.ephemeral_weight + 1)).sum(axis=1)
     assert 2 ** plan.log_failure(1, 0) == pytest.approx(np.mean(np.abs(sums) > 4), rel=0.1)
     assert BootstrapPlan(sine_range=17).log_failure(2**16, 0) == -math.inf
+
+
+def test_a_verdict_is_true_only_if_secure():
+    assert ARK.security and not TINY.security
+
+
+@pytest.mark.parametrize(
+    ("log_degree", "weight", "bound"),
+    [(16, 128, 1351), (15, 192, 739), (12, 32, 19), (14, 100, 229), (17, 2000, 1714), (11, 512, None)],
+)
+def test_a_sparse_secret_has_the_bound_of_the_nearest_weaker_entry(log_degree, weight, bound):
+    assert Exposure(log_degree, weight, 1).bound_bits == bound
+
+
+def test_a_light_secret_with_a_short_modulus_is_secure():
+    chain = {"q_bits": [52] * 5, "p_bits": [52] * 5, "dnum": 1, "log_scale": 40}
+    assert Scheme.from_bits(log_degree=16, secret_weight=128, **chain).security
+    assert Scheme.from_bits(log_degree=15, secret_weight=192, **chain).security

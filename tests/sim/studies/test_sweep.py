@@ -66,3 +66,31 @@ def test_the_example(tmp_path):
     example = Path(__file__).parents[3] / "examples" / "sweep_from_python.py"
     lines = subprocess.check_output([sys.executable, example, tmp_path], text=True).splitlines()
     assert len(lines) == 4 and lines[0].endswith("Pareto")
+
+
+def test_only_equal_rings_compete(run):
+    points = run({"log_degree": [6, 8], "lanes": [8], "hbm_latency": [1, 500]})
+    assert [(point.degree, point.pareto) for point in points] == [
+        (64, True),
+        (64, False),
+        (256, True),
+        (256, False),
+    ]
+
+
+def test_an_insecure_point_does_not_beat_a_secure_one(tmp_path):
+    chain = {"log_degree": 14, "q_bits": [60] * 4, "p_bits": [60], "dnum": 4, "log_scale": 50}
+    base, fields = derive("base", {"scheme": chain}), {"dnum": [4, 1], "hbm_bytes_per_cycle": [9]}
+    points = sweep("hrot", base, fields, Runner(tmp_path, 1), lambda machine: 1)
+    assert [(point.secure, point.pareto) for point in points] == [(True, True), (False, True)]
+    assert points[0].chip_seconds != points[1].chip_seconds
+
+
+def test_a_useless_bootstrapping_is_flagged_and_does_not_compete(tmp_path):
+    short = {"log_degree": 4, "dnum": 2, "q_bits": [60, 40, 40, 40] + [60] * 10}
+    base = derive("short", {"scheme": short, "machine": {"hbm_bytes_per_cycle": 40}}, preset("small"))
+    fields = {"log_message_ratio": [14, 3]}
+    good, useless = sweep("bootstrap", base, fields, Runner(tmp_path, 1), lambda machine: 1)
+    assert (good.levels_left, good.warnings, good.pareto) == (2, (), True)
+    assert good.predicted_bits > 25 and 0.8 < 2 * good.seconds_per_level / good.chip_seconds <= 1
+    assert useless.predicted_bits < 8 and "useless" in useless.warnings[0] and not useless.pareto

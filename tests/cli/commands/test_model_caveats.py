@@ -21,7 +21,7 @@ def test_a_useless_bootstrapping_has_its_precision_beside_its_time(config, capsy
     words = config(f"{SHORT}q_bits = {[40] + [30] * 13}\np_bits = {[41] * 7}\nlog_scale = 30")
     assert main(["model", "bootstrap", *words]) == 0
     assert re.search(
-        r"keeps \d\.\d bits.*WARNING: bootstrapping is useless", capsys.readouterr().out, re.DOTALL
+        r"keeps -?\d\.\d bits.*WARNING: bootstrapping is useless", capsys.readouterr().out, re.DOTALL
     )
 
 

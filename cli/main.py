@@ -29,6 +29,7 @@ COMMANDS = {
     "compile": "write a program's binary and its listing",
     "model": "time a program on the cycle model",
     "run": "run a program on encrypted data, compare and decrypt",
+    "image": "write a run's memory, registers and outputs for your own testbench",
     "sweep": "vary configuration fields, and find the Pareto front",
     "reproduce": "regenerate the paper's evaluation as a report",
     "fpga run": "run a program on an FPGA board or its simulation, through the UART",

@@ -12,6 +12,7 @@ from ..base.arguments import exact_fields, plain, refusal
 from ..base.errors import ArkError, InputError
 from ..base.files import read_text
 from ..base.settings import boolean, integer, named
+from ..golden.clients.base import Client
 from .session import Session
 
 MAX_PROGRAM_BYTES = 1 << 20
@@ -19,12 +20,17 @@ MAX_PROGRAM_BYTES = 1 << 20
 
 @dataclass(frozen=True)
 class Program:
-    """`function` takes a `Session` and the `settings`. An error inside the file `path` names its line."""
+    """`function` takes a `Session` and the `settings`. An error inside the file `path` names its line.
+
+    Attributes:
+        client: Whose keys and ciphertexts it runs on, if not on ones that are made up for the run.
+    """
 
     name: str
     function: Callable[..., object]
     path: Path | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
+    client: Client | None = None
 
     def __post_init__(self) -> None:
         exact_fields(self)
@@ -41,14 +47,19 @@ class Program:
         return _located(self.path, traceback.extract_stack(), message) if self.path else message
 
     def __call__(self, session: Session) -> None:
+        if self.client:
+            session.serve(self.client)
         try:
             self.function(session, **self.settings)
         except (Exception, SystemExit) as error:
             if self.path is None:
                 raise
             raise _at_line(self.path, error) from error
-        if not session.has_output:
+        if not session.names("output"):
             raise InputError(f"{self.name} has no output; end it with he.output(name, ciphertext)")
+        for name in self.client.inputs if self.client else ():
+            if name not in (inputs := session.names("input")):
+                raise InputError(f"{self.name} has no input {name!r}; its inputs are {', '.join(inputs)}")
 
 
 def _located(path: Path, frames: traceback.StackSummary, message: str) -> str:

@@ -15,12 +15,14 @@ from ..golden.circuits.bootstrap import Bootstrapper, check_bound
 from ..golden.circuits.linear import Strategy
 from ..golden.ckks.ciphertext import Ciphertext
 from ..golden.ckks.constants import Plaintext, as_slots
+from ..golden.ckks.counting import Shape
 from ..golden.ckks.encoding import Slots
 from ..golden.ckks.evaluator import Evaluator
 from ..golden.ckks.guard import Witness
 from ..golden.ckks.params import Scheme
 from ..golden.ckks.primary import Primary
 from ..golden.ckks.scale import TWO
+from ..golden.clients.base import Client
 
 Value = Ciphertext[Any]
 Results = TypeVar("Results", bound=Value | tuple[Value, ...])
@@ -59,6 +61,10 @@ class Host(Protocol):
 
     def input(self, name: str, values: Slots, level: int) -> Value: ...
 
+    def given(self, name: str, a: Value) -> Value:
+        """An input that is encrypted already. Where only shapes are followed, it may be just one."""
+        ...
+
     def output(self, name: str, value: Value, expected: Slots | None) -> None: ...
 
 
@@ -75,6 +81,7 @@ class Session(Evaluator[Any]):
         bound: The real and imaginary parts of whatever is bootstrapped must lie within ±bound.
         notes: What the commands print beside their figures: sizes, assumptions and measurements.
         bootstrapped_by: Each `Bootstrapper` that the program has called.
+        needs_data: Whether the program is about to run, so that the shape of an input is not enough.
     """
 
     def __init__(
@@ -92,7 +99,10 @@ class Session(Evaluator[Any]):
         self.guard.witness, self.guard.on_bootstrap = host.witness, self.bootstrapped_by.add
         self._manual.guard = self.guard
         self._overlong_block = 0
-        self._names: set[tuple[str, str]] = set()
+        self.needs_data = False
+        self._client: Client | None = None
+        self._values_replaced = False
+        self._names: dict[str, dict[str, None]] = {"input": {}, "output": {}}
         self._bootstrappers: dict[tuple[int, float], Bootstrapper] = {}
         self._bootstrappings = 0
         self._refreshed: dict[int, tuple[weakref.ref[Value], Value]] = {}
@@ -100,25 +110,50 @@ class Session(Evaluator[Any]):
     # Inputs and outputs
 
     def _claim(self, role: str, name: str) -> None:
-        if not isinstance(name, str) or not name.isprintable() or (role, name) in self._names:
+        if not isinstance(name, str) or not name.isprintable() or name in self._names[role]:
             raise InputError(f"each {role} needs a printable name of its own, not {name!r}")
-        self._names.add((role, name))
+        self._names[role][name] = None
 
-    @property
-    def has_output(self) -> bool:
-        return any(role == "output" for role, _ in self._names)
+    def names(self, role: str) -> list[str]:
+        """Of the inputs or of the outputs, so far."""
+        return list(self._names[role])
+
+    def serve(self, client: Client) -> None:
+        """Take inputs from the client's files, rotate with the keys that it gave, and suit outputs to it."""
+        self._client = client
+        self.route = self._manual.route = client.route
 
     @exact
-    def input(self, name: str, values: ArrayLike, *, level: int | None = None) -> Value:
+    def input(self, name: str, values: ArrayLike | None = None, *, level: int | None = None) -> Value:
         """A ciphertext that starts in off-chip memory: by default at the level that bootstrapping leaves,
-        or the top level of a scheme that does not bootstrap."""
+        or the top level of a scheme that does not bootstrap.
+
+        A client's file of this name takes the place of `values` and `level`. With neither a file nor values,
+        the program can still be compiled and timed, for a fresh ciphertext.
+        """
         self._claim("input", name)
-        message = as_slots(values)
-        self.scheme.check_slots(len(message))
+        client, scheme = self._client, self.scheme
+        if client and name in client.inputs:
+            self._values_replaced |= values is not None
+            return client.enter(self._manual, self._host.given(name, client.inputs[name]))
+        message = None if values is None else as_slots(values)
+        slots = None if message is None else len(message)
+        scheme.check_slots(slots or 1)
         if level is None:
-            level = self.bootstrapper().output_level if self.scheme.bootstrap else self.scheme.max_level
-        check_range("level", level, 0, self.scheme.max_level)
-        return self._host.input(name, message, level)
+            level = self.bootstrapper().output_level if scheme.bootstrap else scheme.max_level
+        check_range("level", level, 0, scheme.max_level)
+        if message is not None and (client is None or client.context):
+            return self._host.input(name, message, level)
+        if self.needs_data:
+            remedy = " and its keys as --keys" * (client is None)
+            if client and message is not None:
+                remedy = f", since only the client encrypts under {client.library}'s keys"
+            raise InputError(f"the input {name!r} has no file; give it as --input {name}=FILE{remedy}")
+        shape = (Shape(scheme.q[: level + 1]),) * 2
+        fresh = Ciphertext(shape, scheme.scale_at(level), slots or scheme.max_slots, scheme)
+        if client:
+            return client.enter(self._manual, self._host.given(name, client.as_encrypted(fresh, slots)))
+        return self._host.given(name, fresh)
 
     @exact
     def output(
@@ -137,6 +172,10 @@ class Session(Evaluator[Any]):
         """
         self._claim("output", name)
         self.guard.operands(value)
+        if self._client:
+            value = self._client.leave(self._manual, value)
+        if self._values_replaced:  # Both speak of values that the program did not get.
+            expected = measure = None
         message = None if expected is None else as_slots(expected)
         if message is not None and len(message) > value.slots:
             raise InputError(f"the output {name} has {value.slots} slots, but {len(message)} are expected")
@@ -233,7 +272,7 @@ class Session(Evaluator[Any]):
         if a.level >= levels:
             return
         if self.scheme.bootstrap is None:
-            remedy = "this scheme does not bootstrap, so use a longer chain or the preset small or ark"
+            remedy = self.scheme.without_bootstrapping
         else:
             limits = self.bootstrapper()
             remedy = f"bootstrap it by level {limits.input_level}"

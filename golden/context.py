@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from itertools import count
 from pathlib import Path
@@ -16,7 +16,7 @@ from ..base.errors import InputError
 from ..base.ranges import check_range
 from .ckks import noise
 from .ckks.ciphertext import Ciphertext
-from .ckks.constants import KeyPart, SwitchKey, as_slots
+from .ckks.constants import RELIN, KeyPart, SwitchKey, as_slots
 from .ckks.counting import DryRun, shape_of
 from .ckks.encoding import Slots, decode, encode_wide
 from .ckks.evaluator import Evaluator
@@ -79,6 +79,10 @@ class Context:
         self.backend.keys = EvaluationKeys(self._secret)
 
     @property
+    def has_secret(self) -> bool:
+        return self._secret is not None
+
+    @property
     def secret(self) -> SecretKey:
         if self._secret is None:
             raise InputError("this context holds only public keys, and that takes the secret key")
@@ -93,6 +97,30 @@ class Context:
         )
         for constant, moduli in dry.loads:
             self.backend.load(constant, moduli)
+
+    @exact
+    def generate_keys(
+        self,
+        rotations: Sequence[int] = (),
+        *,
+        relinearization: bool = False,
+        conjugation: bool = False,
+        bootstrapping: bool = False,
+    ) -> None:
+        """Generate evks for every level, from a list such as `arkfhe compile` and `needed_keys` give.
+
+        Args:
+            rotations: Steps to the left among N/2 slots.
+            bootstrapping: The two keys of the ephemeral secret. Its other keys are listed on their own.
+        """
+        scheme, secret = self.scheme, self.secret
+        keys = [self.evaluator.rotation_key(s, scheme.max_slots) for s in rotations if s % scheme.max_slots]
+        keys += [RELIN] * relinearization + [SwitchKey("galois", 2 * scheme.degree - 1)] * conjugation
+        keys += [SwitchKey("to_ephemeral"), SwitchKey("from_ephemeral")] * bootstrapping
+        for key in dict.fromkeys(keys):
+            for digit in range(len(key.digits(scheme))):
+                for half, polynomial in enumerate(secret.switch_key(key, digit, key.moduli(scheme))):
+                    self.backend.keys.put(KeyPart(key, digit, half), polynomial)
 
     # Encryption
 
@@ -208,16 +236,17 @@ class Context:
                 self._adopt_secret(bytes.fromhex(header["randomness"]))
                 return
             self._public = polys[0], polys[1]
+            if {half.moduli for half in self._public} != {self.scheme.q + self.scheme.p[:1]}:
+                raise InputError("the header is damaged")
             for (kind, element, digit, half), polynomial in zip(header["parts"], polys[2:], strict=True):
                 self.backend.keys.put(KeyPart(SwitchKey(kind, element), digit, half), polynomial)
 
     @exact
     def save(self, path: Path | str, ciphertext: Ciphertext[Polynomial]) -> None:
         """Write a ciphertext, with the scheme and the secret that are its own."""
-        scale = [(prime, *exponent.as_integer_ratio()) for prime, exponent in ciphertext.scale.powers]
-        key, scheme = ciphertext.fingerprint or self.backend.fingerprint, ciphertext.scheme or self.scheme
+        scheme = ciphertext.scheme or self.scheme
         check_scheme(scheme, ciphertext)
-        fields = {"key": key, "scale": scale, "slots": ciphertext.slots}
+        fields = storage.ciphertext_fields(ciphertext, self.backend.fingerprint)
         storage.write(Path(path), "ciphertext", scheme, fields, ciphertext.polys)
 
     @exact

@@ -2,6 +2,8 @@ from .benches.run import simulate as simulate
 from .host.board.program import run_on_board as run_on_board
 from .host.compilation import compile_program as compile_program
 from .host.execute import run_program as run_program
+from .host.serving import needed_keys as needed_keys
+from .host.testbench import write_image as write_image
 from .images.layout import from_rows as from_rows
 from .images.layout import to_rows as to_rows
 from .studies.jobs import Runner as Runner

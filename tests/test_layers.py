@@ -24,10 +24,10 @@ MAY_IMPORT = {
 
 # A room imports only those before it. It is a folder or a module; `*` is the modules that are not named.
 ROOMS = {
-    "golden": "ring ckks circuits formats context checks",
+    "golden": "ring ckks circuits formats context clients checks",
     "arch": "* configs",
     "hdl": "* arith autou madu noc nttu bconvu cluster chip fpga catalogue export",
-    "sim": "timing images emulator rtl host benches studies",
+    "sim": "fitting timing images emulator rtl host benches studies",
     "synth": "tools asic fpga",
     "cli": "reports options commands *",
 }

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 from ...arch.configs.config import Config
 from ...sim.host.board.program import run_on_board
+from ..options.client import about_client, add_client, check_min_bits, saved, served
 from ..options.common import add_seed
-from ..options.program import add_min_bits, add_program, options_of, program_of
+from ..options.program import add_min_bits, add_program, options_of, unique
 from ..reports.report import Report, progress
 from .run import summarise
 
@@ -18,18 +19,22 @@ def add_arguments(parser: ArgumentParser) -> None:
     target = parser.add_mutually_exclusive_group(required=True)
     target.add_argument("--port", metavar="DEVICE", help="the board's serial port, such as /dev/ttyUSB0")
     target.add_argument("--simulate", action="store_true", help="simulate the board, UART and all")
+    add_client(parser, outputs=True)
     add_min_bits(parser)
     add_seed(parser)
 
 
 def run(args: Namespace, config: Config) -> Report:
+    (program, config), outputs = served(args, config), unique(args.output)
+    check_min_bits(args, program)
     result = run_on_board(
-        program_of(args),
+        program,
         config,
         device=args.port,
         options=options_of(args),
         seed=args.seed,
         progress=progress,
+        outputs=outputs,
     )
     # The UART takes nearly all of the time, so the summary's cycles a second would say nothing of the chip.
     summary = summarise(
@@ -38,8 +43,9 @@ def run(args: Namespace, config: Config) -> Report:
         args.seed,
         args.min_bits,
     )
-    return Report(
+    report = Report(
         summary.data | {"cycles": result.cycles},
         f"{summary.text}\nThe chip counted {result.cycles:,} cycles",
         summary.ok and result.cycles == result.model_cycles,
     )
+    return about_client(saved(report, program, result, outputs), program, config)

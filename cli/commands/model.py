@@ -11,6 +11,7 @@ from ...arch.configs.presets import NAMES, preset
 from ...arch.machine import Machine
 from ...base.errors import InputError
 from ...base.files import check_replaceable
+from ...frontend.program import Program
 from ...frontend.session import Options
 from ...sim.host.compilation import compile_program
 from ...sim.timing import power, trace
@@ -18,12 +19,14 @@ from ...sim.timing.caveats import Refresh, warnings_of
 from ...sim.timing.excerpts import Modelled, model_program
 from ...sim.timing.model import CLOCK_HZ, Timing, Work, time_binary
 from ...sim.timing.tape import record
-from ..options.program import add_program, note_lines, options_of, program_of
+from ..options.client import about_client, add_client, served
+from ..options.program import add_program, note_lines, options_of
 from ..reports.report import Report, progress, table
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_program(parser)
+    add_client(parser)
     parser.add_argument("--flat", action="store_true", help="compile all of a long program: exact, but slow")
     parser.add_argument("--trace", type=Path, metavar="FILE", help="write a timeline for Perfetto")
 
@@ -108,7 +111,7 @@ def _timed(binary: Binary, args: Namespace) -> Timing:
 def _summarise_file(path: Path, args: Namespace, config: Config) -> Report:
     """A binary describes its own machine, but not its scheme."""
     binary = Binary.load(path)
-    if args.set or options_of(args) != Options():
+    if args.set or args.keys or args.input or options_of(args) != Options():
         raise InputError(f"{path} is already compiled; give the options to `arkfhe compile`")
     if args.preset or args.config:
         if binary.machine != config.machine:
@@ -124,15 +127,20 @@ def _summarise_file(path: Path, args: Namespace, config: Config) -> Report:
     return replace(report, data=data, text=f"{report.text}\n{verdict}")
 
 
-def run(args: Namespace, config: Config) -> Report:
-    if args.trace:
-        check_replaceable(args.trace, trace.MAGIC)
-    if is_binary(path := Path(args.program)):
-        return _summarise_file(path, args, config)
-    program, options = program_of(args), options_of(args)
+def _summarise_source(program: Program, args: Namespace, config: Config) -> Report:
+    options = options_of(args)
     if not args.trace:
         method = "flat" if args.flat else None
         return _summarise_program(model_program(program, config, options, method=method, progress=progress))
     progress(f"compiling {program.name}")
     timing = _timed(compile_program(program, config, options), args)
     return summarise(timing, Refresh.of(record(program, config.scheme, options, 0), timing))
+
+
+def run(args: Namespace, config: Config) -> Report:
+    if args.trace:
+        check_replaceable(args.trace, trace.MAGIC)
+    if is_binary(path := Path(args.program)):
+        return _summarise_file(path, args, config)
+    program, config = served(args, config)
+    return about_client(_summarise_source(program, args, config), program, config)

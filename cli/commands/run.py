@@ -5,14 +5,16 @@ from argparse import ArgumentParser, Namespace
 from ...arch.configs.config import Config
 from ...base.errors import InputError
 from ...sim.host.execute import TARGETS, Result, run_program
+from ..options.client import about_client, add_client, check_min_bits, saved, served
 from ..options.common import add_seed
-from ..options.program import add_min_bits, add_program, note_lines, options_of, program_of
+from ..options.program import add_min_bits, add_program, note_lines, options_of, unique
 from ..reports.report import Report, progress
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_program(parser)
     parser.add_argument("--on", type=str.lower, choices=TARGETS, required=True, help="what runs the program")
+    add_client(parser, outputs=True)
     add_min_bits(parser)
     add_seed(parser)
 
@@ -58,8 +60,16 @@ def summarise(result: Result, on: str, seed: int, min_bits: float | None = None)
 
 
 def run(args: Namespace, config: Config) -> Report:
-    program = program_of(args)
+    (program, config), outputs = served(args, config), unique(args.output)
+    check_min_bits(args, program)
     result = run_program(
-        program, config, on=args.on, options=options_of(args), seed=args.seed, progress=progress
+        program,
+        config,
+        on=args.on,
+        options=options_of(args),
+        seed=args.seed,
+        progress=progress,
+        outputs=outputs,
     )
-    return summarise(result, args.on, args.seed, args.min_bits)
+    report = summarise(result, args.on, args.seed, args.min_bits)
+    return about_client(saved(report, program, result, outputs), program, config)

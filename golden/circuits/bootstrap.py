@@ -57,9 +57,7 @@ class Bootstrapper:
         self, scheme: Scheme, slots: int | None = None, *, strategy: Strategy = "min_ks", bound: float = 1
     ) -> None:
         if scheme.bootstrap is None:
-            raise InputError(
-                "this scheme does not bootstrap; use the preset small or ark, or add [bootstrap]"
-            )
+            raise InputError(scheme.without_bootstrapping)
         self.scheme, self.plan = scheme, scheme.bootstrap
         self.slots = scheme.max_slots if slots is None else slots
         scheme.check_slots(self.slots)

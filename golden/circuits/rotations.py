@@ -7,6 +7,7 @@ from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.ranges import check_range
 from ..ckks.ciphertext import Ciphertext
+from ..ckks.constants import SwitchKey
 from ..ckks.evaluator import Evaluator
 from ..ckks.primary import P
 
@@ -42,11 +43,12 @@ def rotate_sum(
         return term and ev.relinearize(term)
 
     total, others = ev.relinearize(first), map(checked, remaining)
-    if ev.optimize and step % total.slots:
+    keys = ev.route(ev.rotation_key(step, total.slots), total) if ev.optimize and step % total.slots else ()
+    if len(keys) == 1:
         if not ev.guard.witness:
-            return _extended_sum(ev, total, others, step, rescale)
+            return _extended_sum(ev, total, others, keys[0], rescale)
         drawn = [total, *others]
-        total = _extended_sum(ev, total, drawn[1:], step, rescale)
+        total = _extended_sum(ev, total, drawn[1:], keys[0], rescale)
         ev.guard.witness.follow("rotate_sum", total, drawn, step)
         return total
     for term in others:
@@ -55,13 +57,17 @@ def rotate_sum(
 
 
 def _extended_sum(
-    ev: Evaluator[P], first: Ciphertext[P], terms: Iterable[Ciphertext[P] | None], step: int, rescale: bool
+    ev: Evaluator[P],
+    first: Ciphertext[P],
+    terms: Iterable[Ciphertext[P] | None],
+    key: SwitchKey,
+    rescale: bool,
 ) -> Ciphertext[P]:
     """The same with one mod-down a rotation instead of two.
 
     Only c1 is switched, so c0 can stay at the special primes, times P, from the first step to the last.
     """
-    f, switcher, key = ev.primary, ev.switcher, ev.rotation_key(step, first.slots)
+    f, switcher = ev.primary, ev.switcher
     sums: tuple[P, ...] = ()  # The latest inner products, not yet divided by P.
     addends: tuple[P | None, ...] = first.polys
     c0, c1 = first.polys

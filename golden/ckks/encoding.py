@@ -13,14 +13,30 @@ from numpy.typing import NDArray
 Slots = NDArray[np.complex128]
 Reals = NDArray[np.float64]
 
+GENERATOR = 5
+
 
 @lru_cache(maxsize=32)
-def slot_exponents(slots: int) -> NDArray[np.int64]:
-    """5^j mod 4n for each slot j."""
-    exponents = np.ones(1, np.int64)
+def slot_exponents(slots: int, generator: int = GENERATOR) -> NDArray[np.int64]:
+    """generator^j mod 4n for each slot j."""
+    exponents, order = np.ones(1, np.int64), 4 * slots
     while len(exponents) < slots:
-        exponents = np.concatenate([exponents, exponents * pow(5, len(exponents), 4 * slots) % (4 * slots)])
+        exponents = np.concatenate([exponents, exponents * pow(generator, len(exponents), order) % order])
     return exponents
+
+
+def in_our_order(values: Slots, generator: int) -> Slots:
+    """The same polynomial's message, from one whose slot j is the value at ζ^(generator^j).
+
+    An exponent that is 3 modulo 4 is the negative of one of ours, and the value there is the conjugate.
+    So even a message of one slot has two of ours.
+    """
+    if generator == GENERATOR:
+        return values
+    values = np.resize(values, max(2, len(values)))
+    exponents, by_exponent = slot_exponents(len(values), generator), np.empty(4 * len(values), np.complex128)
+    by_exponent[exponents], by_exponent[-exponents] = values, values.conj()
+    return by_exponent[slot_exponents(len(values))]
 
 
 @lru_cache(maxsize=32)

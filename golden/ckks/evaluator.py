@@ -1,10 +1,10 @@
 """The HE ops of the paper's Table II, and conjugation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import zip_longest
-from typing import Generic
+from typing import Any, Generic
 
 from numpy.typing import ArrayLike
 
@@ -14,6 +14,7 @@ from ...base.ranges import check_range
 from ..ring.bases import Moduli, scalars
 from .ciphertext import Ciphertext
 from .constants import RELIN, Encoded, Plaintext, SwitchKey
+from .encoding import GENERATOR
 from .guard import Guard, operation
 from .keyswitch import KeySwitcher
 from .params import Scheme
@@ -42,6 +43,10 @@ class Evaluator(Generic[P]):
     Args:
         of_limb: Load only the q0 limb of a plaintext and extend it. The bits are the same either way.
         optimize: Save primary functions in ways that the paper does not. The bits differ.
+
+    Attributes:
+        route: Gives the keys whose automorphisms, in turn, do to a ciphertext what one key's does.
+            A server that lacks some keys sets it.
     """
 
     def __init__(
@@ -53,11 +58,13 @@ class Evaluator(Generic[P]):
         self.optimize = optimize
         self.switcher = KeySwitcher(scheme, primary)
         self.guard = Guard(scheme, primary)
+        self.route: Callable[[SwitchKey, Ciphertext[Any]], Sequence[SwitchKey]] = lambda key, _: (key,)
 
     def lenient(self) -> "Evaluator[P]":
         """One that does the same work, for a circuit that judges its own noise and range."""
         ev = Evaluator(self.scheme, self.primary, of_limb=self.of_limb, optimize=self.optimize)
         ev.switcher, ev.guard = self.switcher, replace(self.guard, strict=False, witness=None)
+        ev.route = self.route
         return ev
 
     # Levels and scales
@@ -130,6 +137,10 @@ class Evaluator(Generic[P]):
         for _ in range(spare):
             a = self.rescale(a)
         return a
+
+    def can_adjust(self, a: Ciphertext[P], level: int) -> bool:
+        """Whether `adjust` can bring `a` to the standard scale of `level`."""
+        return self._limbs_to_adjust(a, level, self.scheme.scale_at(level)) is not None
 
     def _limbs_to_adjust(self, a: Ciphertext[P], level: int, scale: Scale) -> int | None:
         factor = scale / a.scale
@@ -321,7 +332,9 @@ class Evaluator(Generic[P]):
 
     @operation
     def multiply_i(self, a: Ciphertext[P]) -> Ciphertext[P]:
-        """i·a, exactly and at no level."""
+        """i·a, exactly and at no level. In SEAL's order of the slots no monomial is i, and it takes one."""
+        if self.scheme.generator != GENERATOR:
+            return self.multiply_plain(a, _IMAGINARY_UNIT)
         with self.primary.scope("op", "pmult"):
             monomial = self._load(_IMAGINARY_UNIT, Scale(), a.moduli)
             return replace(a, polys=tuple(self.primary.mul(c, monomial) for c in a.polys))
@@ -345,7 +358,7 @@ class Evaluator(Generic[P]):
 
     def rotation_key(self, steps: int, slots: int) -> SwitchKey:
         """The evk that shifts `slots` slots left by `steps`."""
-        return SwitchKey("galois", pow(5, steps % slots, 2 * self.scheme.degree), steps)
+        return SwitchKey("galois", pow(self.scheme.generator, steps % slots, 2 * self.scheme.degree), steps)
 
     @operation
     def rotate(self, a: Ciphertext[P], steps: int, *, plus: Ciphertext[P] | None = None) -> Ciphertext[P]:
@@ -359,6 +372,14 @@ class Evaluator(Generic[P]):
         return self._galois(a, SwitchKey("galois", 2 * self.scheme.degree - 1), "conjugate", None)
 
     def _galois(
+        self, a: Ciphertext[P], key: SwitchKey, name: str, plus: Ciphertext[P] | None
+    ) -> Ciphertext[P]:
+        *first, last = self.route(key, a)
+        for step in first:
+            a = self._automorphism(a, step, name, None)
+        return self._automorphism(a, last, name, plus)
+
+    def _automorphism(
         self, a: Ciphertext[P], key: SwitchKey, name: str, plus: Ciphertext[P] | None
     ) -> Ciphertext[P]:
         f, a, plus = self.primary, self.relinearize(a), plus and self.relinearize(plus)

@@ -18,7 +18,7 @@ from ..ring.bases import Moduli
 from . import noise
 from .ciphertext import Ciphertext
 from .constants import RELIN, Plaintext
-from .encoding import Slots, largest_coefficient
+from .encoding import Slots, in_our_order, largest_coefficient
 from .noise import USABLE_ERROR, Noise, power_of_two
 from .params import Scheme
 from .scale import Scale
@@ -202,7 +202,9 @@ class Guard:
         size, most = _size(constant), 2.0 ** min(room_bits(moduli) - 1 - scale.bits, MAX_ROOM_BITS)
         if not self.strict or size < most:
             return
-        if not isinstance(constant, Plaintext) or largest_coefficient(np.asarray(constant.values())) >= most:
+        if not isinstance(constant, Plaintext) or most <= largest_coefficient(
+            in_our_order(np.asarray(constant.values()), self.scheme.generator)
+        ):
             raise InputError(
                 f"{operation} would add {size:.3g}, and level {len(moduli) - 1} holds only {most:.3g} "
                 f"at scale {scale}; scale the values down or work at a higher level"

@@ -13,6 +13,7 @@ from ...base.arguments import exact, exact_fields
 from ...base.errors import InputError
 from ...base.ranges import check_range, is_power_of_two
 from ..ring.primes import check_modulus, find_primes
+from .encoding import GENERATOR
 from .scale import TWO, Scale
 from .security import Exposure, Security
 
@@ -182,6 +183,18 @@ class Scheme:
     @property
     def max_level(self) -> int:
         return len(self.q) - 1
+
+    @property
+    def generator(self) -> int:
+        """Of the slots' order, and so of the rotations. Another library's scheme may have its own."""
+        return GENERATOR
+
+    @property
+    def without_bootstrapping(self) -> str:
+        """What to tell someone who needs a plan where there is none."""
+        return (
+            "this scheme does not bootstrap; use a longer chain, the preset small or ark, or add [bootstrap]"
+        )
 
     @property
     def alpha(self) -> int:

@@ -9,7 +9,7 @@ from ...base.errors import InputError
 from ..ring.bases import Moduli
 from ..ring.polynomial import Kernels, Polynomial, Ring
 from .constants import Constant, Encoded, KeyPart, Plaintext, as_slots
-from .encoding import encode
+from .encoding import encode, in_our_order
 from .keys import EvaluationKeys
 from .params import Scheme
 from .primary import ScopeKind
@@ -51,7 +51,7 @@ class Software(Ring):
                 f"{plaintext.name} declares {plaintext.slots} slots of magnitude up to {plaintext.bound:g}, "
                 f"but has {len(values)} up to {largest:g}"
             )
-        coefficients = encode(values, float(constant.scale), self.degree)
+        coefficients = encode(in_our_order(values, self.scheme.generator), float(constant.scale), self.degree)
         return (self.residues if constant.coefficient_form else self.embed)(coefficients, moduli)
 
     def scope(self, kind: ScopeKind, name: str) -> AbstractContextManager[object]:

@@ -1,23 +1,27 @@
 """The file format of keys and ciphertexts. It holds only JSON and words, so loading runs no code.
 
 In order: the magic line, the header's length in 8 bytes, the header, every limb as little-endian 64-bit
-words, and the SHA-256 of all that. The header lists the primes of each polynomial.
+words, and the SHA-256 of all that. The header lists the primes of each polynomial. Its entry `others`
+completes the scheme, for a server that has only the file. The first release neither wrote nor reads it.
 """
 
 import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Any, BinaryIO, Literal, get_args
 
 import numpy as np
 
 from ...base.errors import InputError
 from ...base.files import atomic_output
-from ..ckks.params import Scheme
+from ..ckks.ciphertext import Ciphertext
+from ..ckks.params import BootstrapPlan, Scheme
 from ..ring.polynomial import Polynomial
+from .foreign import TRUNCATED, about
 
 FORMAT_VERSION = 1
 
@@ -45,16 +49,94 @@ def _describe(scheme: Scheme) -> Header:
     }
 
 
-def write(path: Path, kind: Kind, scheme: Scheme, fields: Header, polys: Sequence[Polynomial] = ()) -> None:
+def ciphertext_fields(a: Ciphertext[Any], fingerprint: str | None) -> Header:
+    scale = [(prime, *exponent.as_integer_ratio()) for prime, exponent in a.scale.powers]
+    return {"key": a.fingerprint or fingerprint, "scale": scale, "slots": a.slots}
+
+
+def pieces(kind: Kind, scheme: Scheme, fields: Header, polys: Sequence[Polynomial]) -> Iterator[bytes]:
+    """The bytes of a file, a limb at a time."""
     moduli = [polynomial.moduli for polynomial in polys]
-    header = json.dumps({"version": FORMAT_VERSION, "scheme": _describe(scheme), "moduli": moduli, **fields})
+    others = {"log_scale": scheme.log_scale, "bootstrap": scheme.bootstrap and asdict(scheme.bootstrap)}
+    header = json.dumps(
+        {"version": FORMAT_VERSION, "scheme": _describe(scheme), "others": others, "moduli": moduli, **fields}
+    )
     limbs = (limb.astype("<u8").tobytes() for polynomial in polys for limb in polynomial.limbs)
     digest = hashlib.sha256()
+    for piece in chain([_magic(kind), len(header).to_bytes(8, "little"), header.encode()], limbs):
+        digest.update(piece)
+        yield piece
+    yield digest.digest()
+
+
+def write(path: Path, kind: Kind, scheme: Scheme, fields: Header, polys: Sequence[Polynomial] = ()) -> None:
     with atomic_output(path, _magic(kind), private=kind == "secret key") as stream:
-        for piece in chain([_magic(kind), len(header).to_bytes(8, "little"), header.encode()], limbs):
-            digest.update(piece)
-            stream.write(piece)
-        stream.write(digest.digest())
+        stream.writelines(pieces(kind, scheme, fields, polys))
+
+
+class _Source:
+    """An open file of one of `kinds`, whose header has been read."""
+
+    def __init__(self, stream: BinaryIO, kinds: Sequence[Kind]) -> None:
+        magic = stream.readline(64)
+        if not magic.endswith(b"\n") and any(_magic(kind).startswith(magic) for kind in kinds):
+            raise InputError(TRUNCATED)
+        if magic not in map(_magic, kinds):
+            raise InputError(f"not an arkfhe file of {' or '.join(kinds)}")
+        self.kind: Kind = next(kind for kind in kinds if _magic(kind) == magic)
+        self._stream, self._digest = stream, hashlib.sha256(magic)
+        self.header = json.loads(self.take(min(int.from_bytes(self.take(8), "little"), _MAX_HEADER_BYTES)))
+        if (version := self.header["version"]) != FORMAT_VERSION:
+            raise InputError(f"version {version} is not supported; this release reads {FORMAT_VERSION}")
+
+    def take(self, count: int) -> bytes:
+        piece = self._stream.read(count)
+        if len(piece) < count:
+            raise InputError(TRUNCATED)
+        self._digest.update(piece)
+        return piece
+
+    def finish(self) -> None:
+        if self._digest.digest() != self.take(_DIGEST_BYTES) or self._stream.read(1):
+            raise InputError("the file is damaged: its checksum is wrong")
+
+
+@contextmanager
+def _opened(path: Path, kinds: Sequence[Kind]) -> Iterator[_Source]:
+    with about(path), path.open("rb") as stream:
+        try:
+            yield _Source(stream, kinds)
+        except InputError:
+            raise
+        except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+            raise InputError("the header is damaged") from error
+
+
+def kind_of(path: Path) -> Kind:
+    with _opened(path, get_args(Kind)) as source:
+        return source.kind
+
+
+def scheme_of(path: Path, presumed: Scheme) -> Scheme:
+    """The scheme of a file. One from the first release states too little, and must be for `presumed`."""
+    with _opened(path, get_args(Kind)) as source:
+        stated, others = source.header["scheme"], source.header.get("others")
+        if others is None:
+            if stated != _describe(presumed):
+                raise InputError("it does not state all of its scheme; give its --preset or --config")
+            return presumed
+        q, alpha, plan = stated["q"], stated["alpha"], others["bootstrap"]
+        dnum = -(-len(q) // alpha)
+        return Scheme(
+            log_degree=stated["N"].bit_length() - 1,
+            q=q,
+            p=stated["p"],
+            dnum=dnum,
+            digit_limbs=None if alpha == -(-len(q) // dnum) else alpha,
+            log_scale=others["log_scale"],
+            secret_weight=stated["secret_weight"],
+            bootstrap=plan and BootstrapPlan(**plan),
+        )
 
 
 @contextmanager
@@ -63,43 +145,15 @@ def reading(path: Path, kinds: Sequence[Kind], scheme: Scheme) -> Iterator[tuple
 
     A header that the caller then finds to lack a field, or to hold a wrong one, is reported as damage too.
     """
-    try:
-        with path.open("rb") as stream:
-            content = _read(stream, kinds, scheme)
-        yield content
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from error
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
-        raise InputError(f"{path}: the header is damaged") from error
-
-
-def _read(stream: BinaryIO, kinds: Sequence[Kind], scheme: Scheme) -> tuple[Header, list[Polynomial]]:
-    magic = stream.readline(64)
-    if magic not in map(_magic, kinds):
-        raise InputError(f"not an arkfhe file of {' or '.join(kinds)}")
-    digest = hashlib.sha256(magic)
-
-    def take(count: int) -> bytes:
-        piece = stream.read(count)
-        if len(piece) < count:
-            raise InputError("the file is truncated")
-        digest.update(piece)
-        return piece
-
-    header = json.loads(take(min(int.from_bytes(take(8), "little"), _MAX_HEADER_BYTES)))
-    if header["version"] != FORMAT_VERSION:
-        raise InputError(f"version {header['version']} is not supported; this release reads {FORMAT_VERSION}")
-    for name, value in _describe(scheme).items():
-        if header["scheme"][name] != value:
-            raise InputError(f"it was made for another scheme: {name} differs")
-    polys = []
-    for moduli in header["moduli"]:
-        if len(set(moduli) & set(scheme.q + scheme.p)) != len(moduli):
-            raise InputError("the header is damaged")
-        words = np.frombuffer(take(8 * len(moduli) * scheme.degree), "<u8")
-        polys.append(Polynomial.of(words.reshape(len(moduli), -1), moduli))
-    if digest.digest() != take(_DIGEST_BYTES) or stream.read(1):
-        raise InputError("the file is damaged: its checksum is wrong")
-    return header, polys
+    with _opened(path, kinds) as source:
+        header, polys = source.header, []
+        for name, value in _describe(scheme).items():
+            if header["scheme"][name] != value:
+                raise InputError(f"it was made for another scheme: {name} differs")
+        for moduli in header["moduli"]:
+            if len(set(moduli) & set(scheme.q + scheme.p)) != len(moduli):
+                raise InputError("the header is damaged")
+            words = np.frombuffer(source.take(8 * len(moduli) * scheme.degree), "<u8")
+            polys.append(Polynomial.of(words.reshape(len(moduli), -1), moduli))
+        source.finish()
+        yield header, polys

@@ -1,6 +1,9 @@
 """Compiling a program: the join between `frontend` and `compiler`, neither of which knows the other."""
 
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from ...arch.binary import Binary
@@ -15,6 +18,7 @@ from ...frontend.session import Options, Session
 from ...golden.ckks.ciphertext import Ciphertext
 from ...golden.ckks.encoding import Slots
 from ...golden.ckks.params import Scheme
+from ..fitting import Files, for_client
 from ..timing.tape import check_length, record
 
 
@@ -27,6 +31,9 @@ class RecordingHost:
     def input(self, name: str, values: Slots, level: int) -> Ciphertext[Any]:
         polys = tuple(self._recorder.input(name, part, self._scheme.q[: level + 1]) for part in range(2))
         return Ciphertext(polys, self._scheme.scale_at(level), len(values), self._scheme)
+
+    def given(self, name: str, a: Ciphertext[Any]) -> Ciphertext[Any]:
+        return replace(a, polys=tuple(self._recorder.input(name, i, a.moduli) for i in range(len(a.polys))))
 
     def output(self, name: str, value: Ciphertext[Any], expected: Slots | None) -> None:
         for part, poly in enumerate(value.polys):
@@ -50,7 +57,17 @@ def compile_for_run(
 
 @exact
 def compile_program(
-    program: Program, config: Config, options: Options = Options(), *, seed: int = 0
+    program: Program,
+    config: Config,
+    options: Options = Options(),
+    *,
+    seed: int = 0,
+    keys: Sequence[Path | str] = (),
+    inputs: Files | None = None,
 ) -> Binary:
-    """The binary of `program` for `config`. `seed` matters only to constants that the program draws."""
+    """The binary of `program` for `config`. `seed` matters only to constants that the program draws.
+
+    `keys` and `inputs` are a client's files, as for `run_program`. Only their shapes matter.
+    """
+    program, config = for_client(program, config, keys, inputs)
     return compile_for_run(program, config, options, seed).binary

@@ -2,7 +2,9 @@
 
 import math
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,14 +22,17 @@ from ...golden.ckks import noise
 from ...golden.ckks.ciphertext import Ciphertext
 from ...golden.ckks.encoding import Slots
 from ...golden.ckks.params import Scheme
+from ...golden.ckks.software import Software
 from ...golden.context import Context
 from ...golden.ring.polynomial import Polynomial
 from ..emulator import Emulator
+from ..fitting import Files, for_client
 from ..images.image import Image, initial_image, read_outputs
 from ..rtl import native
 from ..rtl.compare import first_difference
 from ..timing.model import time_binary
 from .compilation import compile_for_run
+from .serving import check_run, save_outputs
 
 TARGETS = ("golden", "emulator", "rtl")
 
@@ -43,10 +48,12 @@ class GoldenRun:
     """A program's run on the golden model, as the host of its `Session`.
 
     Attributes:
+        context: None under another library's keys.
         failures: Where a value first overflowed, if one did.
+        witness: None without the secret key.
     """
 
-    context: Context
+    context: Context | None
     program: Program | None = None
     inputs: dict[str, Ciphertext[Polynomial]] = field(default_factory=dict)
     outputs: dict[str, Ciphertext[Polynomial]] = field(default_factory=dict)
@@ -56,24 +63,37 @@ class GoldenRun:
 
     def __post_init__(self) -> None:
         failures, locate = self.failures, self.program.at_current_line if self.program else str
-        self.witness = ClearWitness(self.context.decrypt, lambda message: failures.append(locate(message)))
+        self.witness = None
+        if self.context and self.context.has_secret:
+            self.witness = ClearWitness(self.context.decrypt, lambda text: failures.append(locate(text)))
+
+    @property
+    def backend(self) -> Software:
+        keys = self.context or (self.program and self.program.client)
+        assert keys
+        return keys.backend
 
     def input(self, name: str, values: Slots, level: int) -> Ciphertext[Any]:
-        self.inputs[name] = self.context.encrypt(values, level=level)
-        return self.inputs[name]
+        assert self.context
+        return self.given(name, self.context.encrypt(values, level=level))
+
+    def given(self, name: str, a: Ciphertext[Any]) -> Ciphertext[Any]:
+        self.inputs[name] = a
+        return a
 
     def output(self, name: str, value: Ciphertext[Any], expected: Slots | None) -> None:
         self.outputs[name] = value
-        if expected is not None:
+        if expected is not None and self.witness:
             self.expected[name] = expected
 
     def image(self, compiled: Compiled) -> Image:
-        return initial_image(compiled, self.inputs, self.context.backend.load)
+        return initial_image(compiled, self.inputs, self.backend.load)
 
 
 def run_golden(program: Program, config: Config, options: Options, seed: int) -> GoldenRun:
-    run = GoldenRun(Context(config.scheme, seed=seed), program)
-    session = Session(config.scheme, run.context.backend, run, options, seed)
+    run = GoldenRun(program.client.context if program.client else Context(config.scheme, seed=seed), program)
+    session = Session(config.scheme, run.backend, run, options, seed)
+    session.needs_data = True
     program(session)
     run.notes = session.notes
     return run
@@ -87,7 +107,7 @@ class Result:
         bit_exact: Whether every output has the golden model's bits.
         mean_bits, min_bits: -log2 of the mean and of the largest error in a slot, over the outputs that have
             an expected value. None if none has.
-        messages: The decrypted outputs.
+        messages: The decrypted outputs. There are none without the secret key.
         notes: What the program says of itself and of its decrypted outputs.
         seconds: Wall time of the run on the target.
         model_cycles: The cycle model's count. None on the golden model.
@@ -95,6 +115,7 @@ class Result:
         mismatch: Where the RTL first parts from the emulator, if it does.
         failures: Why the messages cannot be trusted: an overflow, at its line, and each output that has
             nothing in common with its expected value.
+        outputs: The ciphertexts, as the target computed them.
     """
 
     bit_exact: bool
@@ -107,6 +128,7 @@ class Result:
     cycles: int | None = None
     mismatch: str | None = None
     failures: tuple[str, ...] = ()
+    outputs: dict[str, Ciphertext[Polynomial]] = field(default_factory=dict, repr=False)
 
 
 def _unrelated(scheme: Scheme, name: str, a: Ciphertext[Any], message: Slots, expected: Slots) -> str | None:
@@ -123,15 +145,14 @@ def _unrelated(scheme: Scheme, name: str, a: Ciphertext[Any], message: Slots, ex
 
 
 def judge(golden: GoldenRun, outputs: dict[str, tuple[Polynomial, ...]], seconds: float) -> Result:
-    messages = {
-        name: golden.context.decrypt(replace(c, polys=outputs[name])) for name, c in golden.outputs.items()
-    }
+    computed = {name: replace(c, polys=outputs[name]) for name, c in golden.outputs.items()}
+    messages = {name: golden.witness.inspect(c) for name, c in computed.items() if golden.witness}
     errors = [
         np.abs(messages[name] - np.resize(values, len(messages[name])))
         for name, values in golden.expected.items()
     ]
     verdicts = (
-        _unrelated(golden.context.scheme, name, golden.outputs[name], messages[name], values)
+        _unrelated(golden.backend.scheme, name, golden.outputs[name], messages[name], values)
         for name, values in golden.expected.items()
     )
     return Result(
@@ -142,12 +163,13 @@ def judge(golden: GoldenRun, outputs: dict[str, tuple[Polynomial, ...]], seconds
         notes=golden.notes,
         seconds=seconds,
         failures=(*golden.failures, *filter(None, verdicts)),
+        outputs=computed,
     )
 
 
 def _emulate(golden: GoldenRun, compiled: Compiled) -> Result:
     start = time.perf_counter()
-    emulator = Emulator(compiled.binary.machine, golden.context.backend, golden.image(compiled))
+    emulator = Emulator(compiled.binary.machine, golden.backend, golden.image(compiled))
     emulator.run(compiled.binary)
     return judge(golden, read_outputs(compiled, emulator.stored), time.perf_counter() - start)
 
@@ -164,7 +186,7 @@ def run_on_rtl(
     binary, image = compiled.binary, golden.image(compiled)
     limit = _PATIENCE * model_cycles
     run = native.run_native(binary, image, cycle_limit=limit, stall_seed=stall_seed, progress=progress)
-    mismatch = first_difference(binary, image, golden.context.backend, run)
+    mismatch = first_difference(binary, image, golden.backend, run)
     result = judge(golden, read_outputs(compiled, run.outputs), run.seconds)
     return replace(result, cycles=run.registers["cycles"], mismatch=mismatch)
 
@@ -178,10 +200,32 @@ def run_program(
     on: str = "emulator",
     seed: int = 0,
     progress: Progress = quiet,
+    keys: Sequence[Path | str] = (),
+    inputs: Files | None = None,
+    outputs: Files | None = None,
 ) -> Result:
-    """Run `program` on the golden model and then on the target `on`. `seed` fixes the keys and the data."""
+    """Run `program` on the golden model and then on the target `on`. `seed` fixes the keys and the data.
+
+    Args:
+        keys: A client's files of parameters and evks, from arkfhe, OpenFHE or SEAL, in any order. Their
+            scheme replaces that of `config`, whose machine takes that ring and grows if it must.
+        inputs: The client's ciphertext files.
+        outputs: Where to save outputs, in the format of the inputs. None is saved unless all are bit-exact.
+    """
     if on not in TARGETS:
         raise InputError(f"a program runs on {', '.join(TARGETS)}, not {on!r}")
+    program, config = for_client(program, config, keys, inputs)
+    if program.client or outputs or on == "rtl":
+        check_run(program, config, options, seed, outputs)
+    result = _run(program, config, options, on, seed, progress)
+    if result.bit_exact:
+        save_outputs(program, outputs, result.outputs)
+    return result
+
+
+def _run(
+    program: Program, config: Config, options: Options, on: str, seed: int, progress: Progress
+) -> Result:
     if on == "golden":
         progress("running on the golden model")
         start = time.perf_counter()

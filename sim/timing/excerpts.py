@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
+from pathlib import Path
 from typing import Any, Literal, get_args
 
 from ...arch.binary import Binary
@@ -22,6 +23,7 @@ from ...compiler.pipeline import fusion_warnings
 from ...compiler.recorder import Handle, Recorder
 from ...frontend.program import Program
 from ...frontend.session import Note, Options
+from ..fitting import Files, for_client
 from .caveats import Refresh, warnings_of
 from .model import Event, Timing, Work, time_binary
 from .tape import Piece, Variable, check_length, record
@@ -202,8 +204,14 @@ def model_program(
     method: Method | None = None,
     seed: int = 0,
     progress: Progress = quiet,
+    keys: Sequence[Path | str] = (),
+    inputs: Files | None = None,
 ) -> Modelled:
-    """The time and the work of `program`: by default flat, unless it is long and repeats itself."""
+    """The time and the work of `program`: by default flat, unless it is long and repeats itself.
+
+    `keys` and `inputs` are a client's files, as for `run_program`. Only their shapes matter.
+    """
+    program, config = for_client(program, config, keys, inputs)
     method = method and choose(method, get_args(Method), "method")
     pieces, notes, _ = recording = record(program, config.scheme, options, seed)
     compiler, excerpts = _Compiler(program.name, pieces, config, options), _excerpts(pieces, config)

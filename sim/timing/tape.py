@@ -17,7 +17,7 @@ from ...frontend.program import Program
 from ...frontend.session import Note, Options, Results, Session, Value
 from ...golden.circuits.bootstrap import Bootstrapper
 from ...golden.ckks.ciphertext import Ciphertext
-from ...golden.ckks.constants import Constant, Encoded, KeyPart
+from ...golden.ckks.constants import Constant, Encoded, KeyPart, SwitchKey
 from ...golden.ckks.counting import DryRun
 from ...golden.ckks.encoding import Slots
 from ...golden.ckks.params import Scheme
@@ -140,6 +140,17 @@ class Tape:
         polys = Variable(moduli), Variable(moduli)
         return Ciphertext(polys, self._scheme.scale_at(level), len(values), self._scheme)
 
+    def given(self, name: str, a: Value) -> Value:
+        return _fresh(a)
+
+    def keys(self) -> dict[SwitchKey, int]:
+        """The highest level at which each evk was loaded, whether or not an output depends on that."""
+        levels, highest = {prime: level for level, prime in enumerate(self._scheme.q)}, {}
+        for constant, prime in self._bits:
+            if isinstance(constant, KeyPart):
+                highest[constant.key] = max(highest.get(constant.key, 0), levels.get(prime, 0))
+        return highest
+
     def output(self, name: str, value: Value, expected: Slots | None) -> None:
         self.cut()
         self._calls += [Call("output", (poly,)) for poly in value.polys]
@@ -226,6 +237,21 @@ class Recording(NamedTuple):
     pieces: list[Piece]
     notes: dict[str, Note]
     bootstrappers: set[Bootstrapper]
+
+
+class Survey(NamedTuple):
+    """What a program asks of a client: its evks, each up to a level, and files for its outputs."""
+
+    keys: dict[SwitchKey, int]
+    outputs: list[str]
+
+
+def survey(program: Program, scheme: Scheme, options: Options, seed: int, *, needs_data: bool) -> Survey:
+    session = _TapedSession(scheme, options, seed)
+    session.needs_data = needs_data
+    program(session)
+    session.tape.cut()
+    return Survey(session.tape.keys(), session.names("output"))
 
 
 def record(program: Program, scheme: Scheme, options: Options, seed: int) -> Recording:

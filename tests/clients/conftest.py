@@ -4,6 +4,7 @@ openfhe/ holds files that OpenFHE 1.6.1 wrote at N = 16 with its default techniq
 the feature FHE. `a` is [0.5, -0.25, 0.125, 1], and `rot` is for the step 2. The other names say what differs.
 """
 
+import json
 import zlib
 from pathlib import Path
 
@@ -11,6 +12,9 @@ import numpy as np
 import pytest
 import tenseal.sealapi as seal
 import zstandard
+
+from arkfhe.cli.main import main
+from arkfhe.workloads import Program
 
 
 @pytest.fixture(scope="session")
@@ -88,3 +92,35 @@ def recompress():
         return data[:5] + bytes([compression, 0, 0]) + (16 + len(body)).to_bytes(8, "little") + body
 
     return change
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs `arkfhe`. Gives its JSON, or else its refusal, which must be all that it prints."""
+
+    def run(*words, keys=(), inputs=None, outputs=None, status=0):
+        words = [*words, "--json", *(f"--keys={path}" for path in keys)]
+        words += [f"--input={name}={path}" for name, path in (inputs or {}).items()]
+        words += [f"--output={name}={path}" for name, path in (outputs or {}).items()]
+        earlier = capsys.readouterr().out
+        code, printed = main([str(word) for word in words]), capsys.readouterr()
+        print(earlier, end="")  # The seed is among it.
+        assert code == status, printed.err
+        if status != 2:
+            return json.loads(printed.out)
+        (line,) = printed.err.splitlines()
+        return line
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def example():
+    """z = a·b + rot(a, 1)."""
+    return Path(__file__).parents[2] / "examples" / "product_and_rotation.py"
+
+
+@pytest.fixture(scope="session")
+def of_a():
+    """Makes the program whose output z is a function of the session and the input a."""
+    return lambda function: Program("test", lambda he: he.output("z", function(he, he.input("a"))))

@@ -121,4 +121,4 @@ def parse(data: bytes) -> tuple[str, Any]:
             return kind, cereal.read(archive, layout)
         except cereal.Mismatch as error:
             errors.append(error)
-    raise _explain(max(errors, key=lambda error: error.steps))
+    raise _explain(max(errors, key=lambda error: (isinstance(error, cereal.Truncated), error.steps)))

@@ -1,0 +1,81 @@
+"""The arguments that name a client's files."""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...arch.configs.config import Config
+from ...base.errors import InputError
+from ...frontend.program import Program
+from ...sim.fitting import for_client
+from ..reports.report import Report
+from .program import assignment, program_of, unique
+
+if TYPE_CHECKING:
+    from ...sim.host.execute import Result
+
+
+def _named_file(text: str) -> tuple[str, str]:
+    if not text.partition("=")[2]:
+        raise ArgumentTypeError(f"write NAME=FILE, with the name that the program uses, not {text!r}")
+    return assignment(text)
+
+
+def add_client(parser: ArgumentParser, *, outputs: bool = False) -> None:
+    parser.add_argument(
+        "--keys",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a client's parameters or evaluation keys, from arkfhe, OpenFHE or SEAL; may be repeated",
+    )
+    roles = {"--input": "the client's ciphertext for an input", "--output": "where to save an output"}
+    for flag, role in list(roles.items())[: 1 + outputs]:
+        parser.add_argument(
+            flag,
+            type=_named_file,
+            action="append",
+            default=[],
+            metavar="NAME=FILE",
+            help=f"{role}; may be repeated",
+        )
+
+
+def served(args: Namespace, config: Config) -> tuple[Program, Config]:
+    """The program on the client's files, and the configuration with the client's scheme."""
+    return for_client(program_of(args), config, args.keys, unique(args.input))
+
+
+def check_min_bits(args: Namespace, program: Program) -> None:
+    client = program.client
+    if args.min_bits is not None and client and not (client.context and client.context.has_secret):
+        raise InputError("--min-bits takes the secret key, which only the client has; leave it out")
+
+
+def saved(report: Report, program: Program, result: "Result", outputs: Mapping[str, str]) -> Report:
+    """The report with what became of each output of a run for a client."""
+    if program.client is None:
+        return report
+    files = outputs if result.bit_exact else {}
+    data, lines = {}, [report.text]
+    for name, a in result.outputs.items():
+        data[name] = {"file": files.get(name), "level": a.level, "log_scale": a.scale.bits, "slots": a.slots}
+        fate = f"saved to {files[name]}" if name in files else "not saved"
+        hint = f"; --output {name}=FILE saves it" * (name not in outputs)
+        lines.append(f"{name} has {a.slots} slots at level {a.level}, and was {fate}{hint}")
+    return Report(report.data | {"outputs": data}, "\n".join(lines), report.ok)
+
+
+def about_client(report: Report, program: Program, config: Config) -> Report:
+    """The report with whose scheme it is, what the machine has become, and that scheme's security."""
+    if program.client is None:
+        return report
+    scheme, machine = config.scheme, config.machine
+    data = {"library": program.client.library, "log_degree": scheme.log_degree, "machine": machine.settings}
+    line = (
+        f"{program.client.library}'s scheme, N = 2^{scheme.log_degree} with {len(scheme.q)} + "
+        f"{len(scheme.p)} primes, on {machine.clusters} × {machine.lanes} lanes of {machine.word_bits} bits"
+    )
+    return Report(report.data | data, f"{line}\n{report.text}", report.ok).about(config)

@@ -62,6 +62,8 @@ class Select(Bitwise):
     choices: int
     registered: bool = True
 
+    in_simulation = "inline"
+
     def ports(self) -> dict[str, Member]:
         inputs = {f"i{choice}": In(self.width) for choice in range(self.choices)}
         return {"index": In(range(max(2, self.choices))), **inputs, "o": Out(self.width)}

@@ -22,7 +22,7 @@ class MaduLane(Module):
 
     width: int
 
-    shared_in_simulation = True
+    in_simulation = "shared"
 
     def ports(self) -> dict[str, Member]:
         word, barrett = self.width, BarrettMultiplier(self.width).members

@@ -12,7 +12,7 @@ from dataclasses import dataclass, fields
 from functools import cached_property, reduce
 from operator import or_
 from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from amaranth.hdl import ClockSignal, Const, Instance, Mux, ResetSignal, Shape, Signal, Value
 from amaranth.hdl import Module as AmaranthModule
@@ -26,8 +26,9 @@ Ports = SimpleNamespace
 class Module(ABC):
     """One Verilog module. Besides its `ports` it has `clk` and the synchronous reset `rst`."""
 
-    shared_in_simulation: ClassVar[bool] = False
-    """Whether the module is large enough for its instances to share one piece of simulator code."""
+    in_simulation: ClassVar[Literal["inline", "shared", "library"] | None] = None
+    """How a simulator is best built of many instances: each as part of its parent, all with one piece of
+    code, or from a library that is compiled once. A library's outputs should come straight from registers."""
 
     @abstractmethod
     def ports(self) -> dict[str, Member]: ...

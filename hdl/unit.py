@@ -5,7 +5,7 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth.hdl import Cat
+from amaranth.hdl import Cat, Signal
 from amaranth.lib.wiring import In, Member
 
 from ..arch.machine import Machine
@@ -41,6 +41,13 @@ class Unit(Module):
         }
 
 
-def modulus_history(m: Circuit, q: Any, words: int, name: str = "q") -> Any:
-    """The `q` port of an arithmetic module: `q` as it was 0 to words − 1 cycles ago."""
-    return m.wire(Cat(m.history(q, words - 1, name)), f"{name}_history")
+def modulus_history(m: Circuit, q: Any, words: int, name: str = "q", *, wait: int = 0) -> Any:
+    """The `q` port of an arithmetic module: `q` as it was `wait` to wait + words − 1 cycles ago.
+
+    It is one shift register, which a simulator copies to each lane far sooner than it joins separate words.
+    """
+    if not wait:
+        return m.wire(Cat(q, modulus_history(m, q, words - 1, name, wait=1)), f"{name}_and_history")
+    history = Signal(words * len(q), name=f"{name}_history", reset_less=True)
+    m.d.sync += history.eq(Cat(m.delay(q, wait - 1, f"{name}_early"), history))
+    return history

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...arch.configs.config import Config
+from ...arch.configs.presets import preset
 from ...frontend.program import Program
 from ...frontend.session import Session
 from ...golden.checks.ops import check_ops
@@ -17,7 +18,6 @@ from ...golden.context import Context
 from ...hdl import generate
 from ...sim.benches.run import BENCHES, simulate
 from ...sim.host.execute import run_program
-from ...sim.rtl.native import check_size
 from ...sim.rtl.verilator import lint, require_compiler
 from ...synth.asic.area import estimate
 from ..options.common import add_seed
@@ -69,7 +69,14 @@ def _chip(args: Namespace, config: Config) -> tuple[list[bool], str]:
     result = run_program(program, config, on="rtl", seed=args.seed, progress=progress)
     report = summarise_run(result, "rtl", args.seed)
     precise = (result.min_bits or 0) > config.scheme.log_scale / 2
-    return [report.ok, precise], f"An encrypted multiplication and rotation on the chip:\n{report.text}"
+    title = f"An encrypted multiplication and rotation on the chip `{config.name}`"
+    return [report.ok, precise], f"{title}:\n{report.text}"
+
+
+def _secure_chip(args: Namespace, _: Config) -> tuple[list[bool], str]:
+    config = preset("secure")
+    checks, text = _chip(args, config)
+    return [*checks, config.scheme.security.secure], f"{text}\n{config.scheme.security}"
 
 
 _AREA = "area estimate"
@@ -79,12 +86,12 @@ _STEPS = {
     "cocotb benches": _benches,
     _AREA: _area,
     "program on the chip": _chip,
+    "secure ring on the chip": _secure_chip,
 }
 
 
 def run(args: Namespace, config: Config) -> Report:
     require_compiler()
-    check_size(config.machine)
 
     def timed(name: str) -> tuple[dict[str, Any], str]:
         start = time.perf_counter()

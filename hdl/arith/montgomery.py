@@ -54,7 +54,7 @@ class MontgomeryMultiplier(Module):
     width: int
     digit_bits: int
 
-    shared_in_simulation = True
+    in_simulation = "shared"
 
     @property
     def latency(self) -> int:

@@ -48,7 +48,7 @@ class BconvLane(Module):
     guard_bits: int
     macs: int
 
-    shared_in_simulation = True
+    in_simulation = "shared"
 
     @property
     def reducer(self) -> MontgomeryReducer:

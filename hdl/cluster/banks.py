@@ -28,6 +28,8 @@ class Bank(Module):
     slots: int
     users: int
 
+    in_simulation = "inline"  # Its multiplexer of written data is then evaluated only for a write.
+
     def ports(self) -> dict[str, Member]:
         accesses = {f"access{user}": In(access_layout(self.rows, self.slots)) for user in range(self.users)}
         data = {f"write_data{user}": In(self.width) for user in range(self.users)}
@@ -66,6 +68,8 @@ class Banks(Module):
     rows: int
     slots: int
     users: int
+
+    in_simulation = "library"
 
     @property
     def bank(self) -> Bank:

@@ -45,6 +45,8 @@ class Cluster(Unit):
     `send_*` goes to the NoC and `received` comes from it. `dma_*` is the scratchpad's third port.
     """
 
+    in_simulation = "library"
+
     @property
     def latency(self) -> int:
         """From a command to its first operands at a unit."""

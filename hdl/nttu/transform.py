@@ -21,7 +21,7 @@ class Butterfly(Module):
     width: int
     early: int
 
-    shared_in_simulation = True
+    in_simulation = "shared"
 
     def ports(self) -> dict[str, Member]:
         word = self.width
@@ -67,11 +67,11 @@ class LaneTransform(Step):
         word, stages = self.machine.word_bits, self.stages or self.machine.log_lanes
         valid = m.history(io.valid, self.latency, "valid", reset=True)
         table = m.history(io.limb.table, self.latency, "table")
-        modulus = m.delay(io.limb.modulus, LEAD, "modulus")
+        modulus = m.delay(io.limb.modulus, LEAD - 1, "modulus")
         lanes, age = words(io.i, word), 0
         for stage in range(stages):
             wait = self.multiplier.latency if stage else 0
-            q = modulus_history(m, modulus, wait + latency.MODULAR_ADD + 1, f"q{stage}")
+            q = modulus_history(m, modulus, wait + latency.MODULAR_ADD, f"q{stage}", wait=1)
             twiddles = [None]
             if stage:
                 bits = slice(word, word << stage)

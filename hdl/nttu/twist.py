@@ -28,7 +28,7 @@ class TwistGenerator(Module):
     width: int
     digit_bits: int
 
-    shared_in_simulation = True
+    in_simulation = "shared"
 
     def ports(self) -> dict[str, Member]:
         word = self.width
@@ -92,8 +92,8 @@ class Twist(Step):
             "starts", NttuRow.TWIST_STARTS, progressions, stepping & starting, twist * progressions + term
         )
         step, restart = m.register(stepping, "step", reset=True), m.register(starting, "restart")
-        modulus = m.history(io.limb.modulus, LEAD, "modulus")
-        q = modulus_history(m, modulus[LEAD], self.latency)
+        modulus = m.register(io.limb.modulus, "modulus")
+        q = modulus_history(m, modulus, self.latency, wait=LEAD - 1)
         generator, products = TwistGenerator(word, machine.digit_bits), []
         columns = zip(words(io.i, word), words(starts, word), words(ratios, word), strict=True)
         for lane, (a, start, ratio) in enumerate(columns):
@@ -104,7 +104,7 @@ class Twist(Step):
                 restart=restart,
                 start=start,
                 ratio=ratio,
-                q=modulus[1],
+                q=modulus,
             ).factor
             products.append(m.place(self.multiplier, f"lane{lane}", a=a, b=factor, q=q).o)
         m.d.comb += io.o.eq(Cat(products))

@@ -52,7 +52,7 @@ class Weighting(Step):
             read_address=io.limb.table[1:],
         ).read_data
         use_weight, scalar = m.register(weighted, "use_weight"), m.register(io.limb.scalar, "scalar")
-        q = modulus_history(m, m.delay(io.limb.modulus, LEAD, "modulus"), self.latency)
+        q = modulus_history(m, io.limb.modulus, self.latency, wait=LEAD)
         products = []
         for lane, (a, weight) in enumerate(zip(words(io.i, word), words(weights, word), strict=True)):
             factor = place_select(m, f"factor{lane}", use_weight, [scalar, weight])

@@ -35,6 +35,8 @@ from .material import Material
 
 BENCHES = {"nttu": nttu, "bconvu": bconvu, "autou": autou, "madu": madu, "noc": noc}
 
+_DEFAULT_CHIP_LANES = 32
+
 
 def _outcomes(folder: Path, planned: Sequence[Outcome]) -> list[Outcome]:
     """A test that passes records its measurements. cocotb's report has the cause for any other."""
@@ -122,8 +124,8 @@ def _play_chip(
 
 
 def default_units(machine: Machine) -> list[str]:
-    """The five units, and the chip where it can be simulated."""
-    return [*BENCHES, *["chip"] * (machine.has_rtl and machine.lanes <= native.MAX_LANES)]
+    """The five units, and the chip where that takes no more than minutes."""
+    return [*BENCHES, *["chip"] * (machine.has_rtl and machine.lanes <= _DEFAULT_CHIP_LANES)]
 
 
 def simulate(
@@ -151,7 +153,6 @@ def simulate(
             alone = {"clusters": 1, "scratchpad_limbs": config.machine.scratchpad_slots}
             sized = replace(config, machine=fitted(config.scheme, asdict(config.machine), alone))
         if name not in BENCHES:
-            native.check_size(sized.machine)
             top = unit_named("chip", sized.machine)
         progress(f"{name}: building for {simulator}")
         build_simulator(top, simulator, waves=waves is not None)

@@ -234,9 +234,8 @@ def _run(
             golden, {name: c.polys for name, c in golden.outputs.items()}, time.perf_counter() - start
         )
     if on == "rtl":
-        native.check_size(config.machine)
         progress("building the chip's simulator")
-        native.build(config.machine)
+        native.build(config.machine, progress)
     progress("compiling")
     compiled = compile_for_run(program, config, options, seed)
     model_cycles = time_binary(compiled.binary).cycles

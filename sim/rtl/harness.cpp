@@ -7,13 +7,13 @@
 // defines the machine's constants in front of this text.
 
 #include <algorithm>
+#include <chrono>
 #include <cstdint>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
 #include <deque>
 #include <fstream>
-#include <iterator>
 #include <random>
 #include <string>
 #include <vector>
@@ -175,8 +175,9 @@ struct Watch {
 int main(int argc, char** argv) {
     if (argc != 8) fail("wrong number of arguments");
     auto number = [&](int index) { return std::strtoull(argv[index], nullptr, 10); };
-    std::ifstream input(argv[1], std::ios::binary);
-    memory.assign(std::istreambuf_iterator<char>(input), {});
+    std::ifstream input(argv[1], std::ios::binary | std::ios::ate);
+    memory.resize(input.tellg());
+    input.seekg(0).read(memory.data(), memory.size());
     std::FILE* log = std::fopen(argv[2], "w");
     dice.seed(number(7));
     stalling = number(7) != 0;
@@ -198,7 +199,6 @@ int main(int argc, char** argv) {
     EACH_CHANNEL(ADD_CHANNEL)
     std::vector<Watch> watches;
 #define ADD_WATCH(name, users, ...) watches.push_back({__VA_ARGS__}), watches.back().attach(context, name, users);
-    EACH_MEMORY(ADD_WATCH)
 
     auto tick = [&] {
         for (auto& port : readers) port.drive();
@@ -243,13 +243,18 @@ int main(int argc, char** argv) {
     top.rst = 1;
     tick();
     top.rst = 0;
+    EACH_MEMORY(ADD_WATCH)  // A cluster's library has its scopes only once it has been evaluated.
     write(ADDRESS_code_address, number(3));
     write(ADDRESS_code_words, number(4));
     write(ADDRESS_data_address, number(5));
     write(ADDRESS_start, 1);
+    std::printf("progress 0\n");
+    std::fflush(stdout);
+    auto reported = std::chrono::steady_clock::now();
     for (const uint64_t start = now, limit = number(6); !top.irq && now - start < limit;) {
         tick();
-        if ((now - start) % 20000) continue;
+        if (std::chrono::steady_clock::now() - reported < std::chrono::seconds(PROGRESS_SECONDS)) continue;
+        reported = std::chrono::steady_clock::now();
         std::printf("progress %llu\n", static_cast<unsigned long long>(now - start));
         std::fflush(stdout);
     }

@@ -7,32 +7,27 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
+from amaranth.lib.wiring import In
+
 from ...arch.binary import Binary
 from ...arch.encoding import slot_counts
 from ...arch.isa import Memory
 from ...arch.machine import Machine
 from ...arch.registers import REGISTERS, Status, address_of
-from ...base.errors import InputError, ToolError
+from ...base.errors import ToolError
 from ...base.progress import Progress, quiet
 from ...golden.ring.reference import Limb
 from ...hdl.catalogue import unit_named
 from ...hdl.cluster.banks import Banks
 from ...hdl.cluster.memories import PORTS
-from ...hdl.emit import instance_counts
+from ...hdl.emit import convert
 from ..images.image import Image
 from ..images.memory_map import MemoryMap
+from ..timing.model import time_binary
 from ..timing.usage import Bank
 from . import verilator
 
-MAX_LANES = 32
-"""Beyond this, a whole chip takes hours to build and to run. Its units can be simulated at any size."""
-
-
-def check_size(machine: Machine) -> None:
-    if machine.lanes > MAX_LANES:
-        raise InputError(
-            f"a whole chip is simulated at up to {MAX_LANES} lanes, not {machine.lanes}; use --preset small"
-        )
+_PROGRESS_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -57,8 +52,9 @@ class ChipRun:
 
 
 def _definitions(machine: Machine) -> str:
+    library = ".ark_cluster" if machine.clusters > 1 else ""
     memories = [
-        f'X("TOP.ark_chip.cluster{cluster}.{memory.name.lower()}", {len(PORTS[memory])}, '
+        f'X("TOP.ark_chip.cluster{cluster}{library}.{memory.name.lower()}", {len(PORTS[memory])}, '
         f"{cluster}, {memory:d}, "
         f"{machine.chunk_rows if memory == Memory.NOC else machine.rows}, {(slots - 1).bit_length()})"
         for cluster in range(machine.clusters)
@@ -67,6 +63,7 @@ def _definitions(machine: Machine) -> str:
     constants = ("lanes", "word_bits", "channels", "beat_bytes", "dma_bytes_per_cycle", "hbm_latency")
     values = {
         **{name.upper(): getattr(machine, name) for name in constants},
+        "PROGRESS_SECONDS": _PROGRESS_SECONDS,
         **{f"ADDRESS_{name}": address_of(name) for name in REGISTERS},
         "EACH_CHANNEL(X)": " ".join(f"X({channel})" for channel in range(machine.channels)),
         "EACH_REGISTER(X)": " ".join(f"X({name})" for name in REGISTERS),
@@ -75,18 +72,26 @@ def _definitions(machine: Machine) -> str:
     return "".join(f"#define {name} {value}\n" for name, value in values.items())
 
 
-def build(machine: Machine) -> Path:
+def build(machine: Machine, progress: Progress = quiet) -> Path:
     """The simulator's executable, from the cache if it is there."""
-    check_size(machine)
     chip = unit_named("chip", machine)
     main = _definitions(machine) + Path(__file__).with_name("harness.cpp").read_text()
-    watched = "".join(
-        f'public_flat_rd -module "{module.name}" -var "{pattern}"\n'
-        for module in instance_counts(chip)
+    watched = {
+        module: [port for port, member in module.members.items() if member.flow == In]
+        for module in convert(unit_named("cluster", machine)).children
         if isinstance(module, Banks)
-        for pattern in ("access?", "write_data?")
-    )
-    return verilator.build(chip, main, ["--vpi"], {}, watched) / chip.name
+    }
+    return verilator.build(chip, main, ["--vpi"], {}, watched, progress) / chip.name
+
+
+def progress_line(cycle: int, expected: int, seconds: float) -> str:
+    """Where a run is after `seconds`, and how long the rest of the `expected` cycles will take."""
+    rate = cycle / seconds
+    if cycle >= expected:
+        return f"cycle {cycle:,}, past the {expected:,} of the model, at {rate:,.0f} a second"
+    left = (expected - cycle) / rate
+    rest = f"{left:.0f} s" if left < 90 else f"{left / 60:.0f} min"
+    return f"cycle {cycle:,} of {expected:,}, at {rate:,.0f} a second: about {rest} left"
 
 
 def run_native(
@@ -98,7 +103,8 @@ def run_native(
     progress: Progress = quiet,
 ) -> ChipRun:
     """Load memory, start the chip, and read it out. A `stall_seed` of 0 gives the modelled memory timing."""
-    executable, layout = build(binary.machine), MemoryMap(binary)
+    executable, layout = build(binary.machine, progress), MemoryMap(binary)
+    expected = time_binary(binary).cycles
     with tempfile.TemporaryDirectory(prefix="arkfhe-") as temporary:
         memory, log = Path(temporary, "memory"), Path(temporary, "checksums")
         memory.write_bytes(layout.contents(image))
@@ -108,11 +114,13 @@ def run_native(
         with subprocess.Popen(
             command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
         ) as process:
-            line = ""
+            line, started = "", start
             for line in process.stdout or ():
                 name, _, value = line.partition(" ")
-                if name == "progress":
-                    progress(f"cycle {int(value):,}")
+                if name == "progress" and not int(value):
+                    started = time.perf_counter()
+                elif name == "progress":
+                    progress(progress_line(int(value), expected, time.perf_counter() - started))
                 elif name in REGISTERS:
                     registers[name] = int(value)
         if process.returncode:

@@ -8,11 +8,10 @@ from arkfhe.arch import isa
 from arkfhe.arch.configs.config import derive
 from arkfhe.arch.configs.presets import preset
 from arkfhe.arch.encoding import encode
-from arkfhe.base.errors import InputError
 from arkfhe.sim.host.compilation import compile_for_run
 from arkfhe.sim.host.execute import run_golden, run_on_rtl, run_program
 from arkfhe.sim.rtl.compare import first_difference
-from arkfhe.sim.rtl.native import run_native
+from arkfhe.sim.rtl.native import progress_line, run_native
 from arkfhe.sim.timing.model import time_binary
 from arkfhe.workloads import Options, load_program
 
@@ -125,6 +124,21 @@ def test_mismatch_names_the_first_wrong_instruction():
     assert message.startswith(f"instruction {index} (INTT ")
 
 
-def test_chip_too_large_to_simulate_is_refused_at_once():
-    with pytest.raises(InputError, match="up to 32 lanes"):
-        run_program(load_program("hmult"), preset("ark"), on="rtl")
+@pytest.mark.parametrize(
+    ("name", "program", "settings"),
+    [
+        pytest.param("secure", "hmult", {}, marks=full),
+        pytest.param("secure", "hrot", {"level": 1}, marks=full),
+        pytest.param("ark", "hrot", {"level": 7}, marks=pytest.mark.long),
+    ],
+)
+def test_secure_ring(name, program, settings, seed):
+    result = run_program(load_program(program, settings), preset(name), on="rtl", seed=seed)
+    assert result.mismatch is None and result.bit_exact
+    assert result.min_bits > 18 and result.cycles == result.model_cycles
+
+
+def test_progress_estimates_the_time_left():
+    assert progress_line(1000, 4000, 10) == "cycle 1,000 of 4,000, at 100 a second: about 30 s left"
+    assert progress_line(1000, 61000, 10).endswith("about 10 min left")
+    assert "past the 900 of the model" in progress_line(1000, 900, 10)

@@ -152,6 +152,7 @@ class Context:
             raise InputError(f"a scale of {scale} is too large for a double; use a smaller one")
         deviation = noise.encryption(self.scheme, symmetric=symmetric) * noise.power_of_two(-scale.bits)
         added = noise.Noise("encryption", level, deviation, len(message))
+        self.evaluator.guard.resolution(scale, len(message), "encryption", largest)
         self.evaluator.guard.admit(added, f"use a larger scale than {scale}", largest)
         coefficients, shift = encode_wide(message, float(scale), ring.degree)
         randomness = self._randomness(coefficients.tobytes() + f"{shift} {level} {symmetric}".encode())

@@ -6,7 +6,7 @@ noise that it adds itself, and not by what its operands bring along.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import Any, Protocol, cast
 
@@ -69,8 +69,12 @@ def operation(method: Function) -> Function:
     @wraps(method)
     def guarded(*positional: Any, **named: Any) -> Any:
         (ev, *arguments), named = read(positional, named)
-        ev.guard.operands(*_ciphertexts([*arguments, *named.values()]))
+        operands = list(_ciphertexts([*arguments, *named.values()]))
+        ev.guard.operands(*operands)
         result = method(ev, *arguments, **named)
+        for a in operands:
+            if a.slots < result.slots and ev.guard.size(a) == 1:
+                ev.guard.resolution(a.scale, result.slots, f"repeating {a.slots} slots to {result.slots}")
         if ev.guard.witness:
             ev.guard.witness.follow(method.__name__, result, *arguments, **named)
         return result
@@ -125,10 +129,30 @@ class Guard:
 
     # Noise
 
+    def _rounding(self, scale: Scale, slots: int, operation: str = "", primes: int = 1) -> Noise:
+        return Noise(operation, 0, noise.division(self.scheme, primes) * power_of_two(-scale.bits), slots)
+
+    def resolution(self, scale: Scale, slots: int, operation: str, size: float = 1) -> None:
+        """Refuse a scale at which the rounding that any operation leaves would drown the message."""
+        self._judge(self._rounding(scale, slots, operation), f"use a larger scale than {scale}", size)
+
+    def size(self, a: Ciphertext[Any]) -> float:
+        """What the message of `a` is taken for: 1, unless its scale is too small for that.
+
+        Only encryption gives such a scale, and only to values that it sees to be large. They are then taken
+        to bear the rounding of a few mod-downs.
+        """
+        if self._rounding(a.scale, a.slots).worst <= USABLE_ERROR:
+            return 1
+        return 2 * self._rounding(a.scale, a.slots, primes=len(self.scheme.p)).worst / USABLE_ERROR
+
     def admit(self, added: Noise, remedy: str, size: float = 1) -> None:
         """Refuse a noise that leaves no bit of a message of this `size`, or of size 1 if that is larger."""
         if self.listener:
             self.listener(added)
+        self._judge(added, remedy, size)
+
+    def _judge(self, added: Noise, remedy: str, size: float) -> None:
         if self.strict and added.worst > USABLE_ERROR * max(1, size):
             raise InputError(
                 f"{added.operation} would leave no usable bit: it adds an error of about {added.worst:.2g} "
@@ -146,13 +170,13 @@ class Guard:
                 f"a digit has {digit} bits and the special primes {math.prod(self.scheme.p).bit_length()}, "
                 "so widen p_bits, add special primes or raise dnum"
             )
-        self.admit(Noise(operation, a.level, deviation * power_of_two(-a.scale.bits), a.slots), remedy)
+        added = Noise(operation, a.level, deviation * power_of_two(-a.scale.bits), a.slots)
+        self.admit(added, remedy, self.size(a))
 
     def division(self, a: Ciphertext[Any], level: int, scale: Scale, primes: int = 1) -> None:
         """A division of `a` by that many primes, which leaves it at `level` and `scale`."""
-        deviation = noise.division(self.scheme, primes) * power_of_two(-scale.bits)
         self.admit(
-            Noise("HRescale", level, deviation, a.slots),
+            replace(self._rounding(scale, a.slots, "HRescale", primes), level=level),
             f"the scale would fall to {scale}, so keep it larger. multiply, multiply_const and "
             "multiply_plain already rescale their results",
         )

@@ -94,7 +94,12 @@ def run_golden(program: Program, config: Config, options: Options, seed: int) ->
     run = GoldenRun(program.client.context if program.client else Context(config.scheme, seed=seed), program)
     session = Session(config.scheme, run.backend, run, options, seed)
     session.needs_data = True
-    program(session)
+    try:
+        program(session)
+    except InputError as error:  # After an overflow, a value out of range is only its consequence.
+        if run.failures:
+            raise InputError(f"{run.failures[0]}. After that, {error}") from error
+        raise
     run.notes = session.notes
     return run
 

@@ -342,7 +342,10 @@ class Case:
             result = call()
         except InputError:
             return name, "refused"
-        assert all(n.worst <= max([1, *self.constants]) for n in self.noises), "it left no usable bit"
+        presumed = max(
+            [1, *self.constants, *(self.ev.guard.size(known.ciphertext) for known in self.operands)]
+        )
+        assert all(n.worst <= presumed for n in self.noises), "it left no usable bit"
 
         with np.errstate(all="ignore"):
             expected = clear(*(known.clear for known in self.operands))

@@ -76,3 +76,8 @@ def test_min_bits_sets_a_higher_bar(run):
 def test_a_polynomial_outside_its_interval_is_refused_at_its_line(run):
     status, complaint = run("y = he.apply(Chebyshev.interpolating(np.tanh, 3), x)", "he.output('y', y)")
     assert status == 2 and "line 6: a slot of 2 is outside the interval" in complaint
+
+
+def test_an_overflow_is_named_before_the_refusal_that_it_causes(run):
+    status, complaint = run("x = he.multiply_const(x, 10**30)", "he.output('y', Chebyshev([0, 1])(he, x))")
+    assert status == 2 and complaint.index("line 6: a value of") < complaint.index("line 7: a slot of")

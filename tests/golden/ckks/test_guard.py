@@ -56,7 +56,16 @@ def test_what_would_be_garbage_is_refused(call, cause, small):
 def test_a_scale_is_judged_by_the_message_that_encryption_sees(small, assert_decrypts):
     with pytest.raises(InputError, match="encryption would leave no usable bit"):
         small.encrypt([0.5] * 128, scale=TWO**4)
-    assert_decrypts(small, small.encrypt([1e9] * 128, scale=TWO**4), [1e9] * 128, -5)
+    ev, x = small.evaluator, 1e6 * np.arange(128)
+    a = small.encrypt(x, scale=TWO**4)
+    assert_decrypts(small, ev.add_const(ev.rotate(a, 1, plus=a), 5), x + np.roll(x, -1) + 5, -6)
+
+
+def test_a_short_message_is_not_repeated_into_its_noise(small, assert_decrypts):
+    a = small.encrypt([0.5], scale=TWO**6)
+    assert_decrypts(small, a, [0.5], 2)
+    with pytest.raises(InputError, match="repeating 1 slots to 128 would leave no usable bit"):
+        small.evaluator.add_plain(a, np.ones(128))
 
 
 def test_one_large_slot_fits_where_its_coefficients_do(small, assert_decrypts):

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..golden.ckks.ciphertext import Ciphertext
 from ..golden.ckks.constants import Plaintext, as_slots
-from ..golden.ckks.encoding import Slots, largest_coefficient
+from ..golden.ckks.encoding import Slots, in_our_order, largest_coefficient
 from ..golden.ckks.guard import room_bits
 from ..golden.ckks.noise import power_of_two
 from ..golden.ckks.scale import Scale
@@ -106,7 +106,10 @@ class ClearWitness:
             clear = {name: self._clear(argument) for name, argument in named.items()}
             message = _IN_THE_CLEAR[operation](*self._clear(arguments), **clear)
             largest, most = float(np.abs(message).max()), room_bits(result.moduli) - 1 - result.scale.bits
-            fits = not largest or math.log2(largest) < most or math.log2(largest_coefficient(message)) < most
+            fits = not largest or math.log2(largest) < most
+            if not fits:
+                ours = in_our_order(message, result.scheme.generator) if result.scheme else message
+                fits = math.log2(largest_coefficient(ours)) < most
         self._remember(result, message)
         if not fits:
             self._following = False

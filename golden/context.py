@@ -3,7 +3,6 @@
 import hashlib
 import math
 from collections.abc import Callable, Sequence
-from fractions import Fraction
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -239,8 +238,8 @@ class Context:
             self._public = polys[0], polys[1]
             if {half.moduli for half in self._public} != {self.scheme.q + self.scheme.p[:1]}:
                 raise InputError("the header is damaged")
-            for (kind, element, digit, half), polynomial in zip(header["parts"], polys[2:], strict=True):
-                self.backend.keys.put(KeyPart(SwitchKey(kind, element), digit, half), polynomial)
+            for part, polynomial in zip(storage.key_parts(header), polys[2:], strict=True):
+                self.backend.keys.put(part, polynomial)
 
     @exact
     def save(self, path: Path | str, ciphertext: Ciphertext[Polynomial]) -> None:
@@ -257,7 +256,7 @@ class Context:
             if header["key"] != self.backend.fingerprint:
                 raise InputError("it was encrypted under another secret key")
             self.scheme.check_slots(header["slots"])
-            scale = Scale(tuple((int(prime), Fraction(*ratio)) for prime, *ratio in header["scale"]))
+            scale = storage.scale_of(header)
             if len(polys) not in (2, 3) or {c.moduli for c in polys} != {
                 self.scheme.q[: len(polys[0].moduli)]
             }:

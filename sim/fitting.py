@@ -26,7 +26,8 @@ def _refit(config: Config, scheme: Scheme) -> Config:
         "lanes": min(machine.lanes, scheme.degree // COLUMNS),
         "word_bits": max(machine.word_bits, max(scheme.q + scheme.p).bit_length()),
     }
-    if len(scheme.q) <= len(old.q) and len(scheme.p) <= len(old.p) and scheme.alpha <= old.alpha:
+    same_digits = (scheme.degree, scheme.alpha, len(scheme.p)) == (old.degree, old.alpha, len(old.p))
+    if same_digits and len(scheme.q) <= len(old.q):
         given |= {name: getattr(machine, name) for name in _TABLES}
     return Config(config.name, scheme, fitted(scheme, asdict(machine), given))
 

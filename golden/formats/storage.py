@@ -10,6 +10,7 @@ import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from fractions import Fraction
 from itertools import chain
 from pathlib import Path
 from typing import Any, BinaryIO, Literal, get_args
@@ -19,7 +20,10 @@ import numpy as np
 from ...base.errors import InputError
 from ...base.files import atomic_output
 from ..ckks.ciphertext import Ciphertext
+from ..ckks.constants import KeyPart, SwitchKey
+from ..ckks.guard import MAX_ROOM_BITS
 from ..ckks.params import BootstrapPlan, Scheme
+from ..ckks.scale import Scale
 from ..ring.polynomial import Polynomial
 from .foreign import TRUNCATED, about
 
@@ -30,6 +34,7 @@ Header = dict[str, Any]
 
 _DIGEST_BYTES = 32
 _MAX_HEADER_BYTES = 1 << 24
+_MAX_SCALE_PRIMES = 1024
 
 
 def _magic(kind: Kind) -> bytes:
@@ -52,6 +57,23 @@ def _describe(scheme: Scheme) -> Header:
 def ciphertext_fields(a: Ciphertext[Any], fingerprint: str | None) -> Header:
     scale = [(prime, *exponent.as_integer_ratio()) for prime, exponent in a.scale.powers]
     return {"key": a.fingerprint or fingerprint, "scale": scale, "slots": a.slots}
+
+
+def scale_of(header: Header) -> Scale:
+    """A ciphertext's. It must be one that can be computed with, whoever wrote the header."""
+    powers = tuple((prime, Fraction(*ratio)) for prime, *ratio in header["scale"])
+    if len(powers) > _MAX_SCALE_PRIMES or not all(type(p) is int and 1 < p < 1 << 256 for p, _ in powers):
+        raise InputError("the header is damaged")
+    scale = Scale(powers)
+    if list(powers) != sorted(dict(powers).items()) or not abs(scale.bits) < MAX_ROOM_BITS:
+        raise InputError("the header is damaged")
+    return scale
+
+
+def key_parts(header: Header) -> list[KeyPart]:
+    if not all(type(number) is int for _, *numbers in header["parts"] for number in numbers):
+        raise InputError("the header is damaged")
+    return [KeyPart(SwitchKey(kind, element), digit, half) for kind, element, digit, half in header["parts"]]
 
 
 def pieces(kind: Kind, scheme: Scheme, fields: Header, polys: Sequence[Polynomial]) -> Iterator[bytes]:

@@ -124,6 +124,19 @@ def test_the_machine_grows_and_the_verdict_is_the_clients(stored, command):
     assert not command("model", "hmult", "--preset", "ark", keys=[stored / "cc.bin"])["secure"]
 
 
+@pytest.mark.full
+def test_on_the_rtl(stored, tmp_path, of_a):
+    files = {"keys": [stored / "mult.bin", stored / "rot.bin"], "inputs": {"a": stored / "a.bin"}}
+    program, x = (
+        of_a(lambda he, a: he.add(he.multiply(a, a), he.rotate(a, 2))),
+        np.array([0.5, -0.25, 0.125, 1]),
+    )
+    result = run_program(program, preset("fpga"), on="rtl", outputs={"z": tmp_path / "z"}, **files)
+    assert result.bit_exact and result.cycles == result.model_cycles
+    z = layout.parse((tmp_path / "z").read_bytes())[1]
+    assert np.abs(decrypt(z, stored / "insecure-sk.bin") - x * x - np.roll(x, 2)).max() < 1e-8
+
+
 @pytest.fixture
 def live(shared, tmp_path, example, command):
     """Runs the example on the files of a new client, and checks what OpenFHE makes of the result."""

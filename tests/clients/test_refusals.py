@@ -14,6 +14,7 @@ from arkfhe.arch import preset
 from arkfhe.golden import Context, InputError
 from arkfhe.golden.clients.reading import read_client
 from arkfhe.golden.clients.routes import MAX_ROUTE, shortest_route
+from arkfhe.golden.formats import storage
 from arkfhe.golden.formats.openfhe import cereal, layout
 from arkfhe.sim import run_program
 
@@ -165,6 +166,19 @@ def test_decompression_is_bounded(compression, seal_client, recompress):
         assert tracemalloc.get_traced_memory()[1] < 12 << 20
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    "scale",
+    [[[-1, 1, 1]], [[2, 10**400, 1]], [[2, 1, 0]], [[2, 20, 1]] * 2, [[2.5, 30, 1]], [[3, 1, 1]] * 9999],
+)
+def test_our_own_scale_is_checked_though_the_checksum_is_right(scale, tmp_path, seed):
+    context = Context(TINY.scheme, seed=seed)
+    a = context.encrypt([1])
+    fields = storage.ciphertext_fields(a, None) | {"scale": scale}
+    storage.write(tmp_path / "a", "ciphertext", TINY.scheme, fields, a.polys)
+    with pytest.raises(InputError, match="the header is damaged"):
+        context.load(tmp_path / "a")
 
 
 def test_a_route_has_a_limit():

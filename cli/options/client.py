@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ...arch.binary import is_binary
 from ...arch.configs.config import Config
 from ...base.errors import InputError
 from ...frontend.program import Program
 from ...sim.fitting import for_client
+from ...workloads.catalogue import BUILT_IN
 from ..reports.report import Report
 from .program import assignment, program_of, unique
 
@@ -45,6 +47,11 @@ def add_client(parser: ArgumentParser, *, outputs: bool = False) -> None:
 
 def served(args: Namespace, config: Config) -> tuple[Program, Config]:
     """The program on the client's files, and the configuration with the client's scheme."""
+    if args.program.lower() not in BUILT_IN and is_binary(Path(args.program)):
+        raise InputError(
+            f"{args.program} is a binary, which holds neither its plaintexts nor what to compare with; "
+            "name the program that it was compiled from"
+        )
     return for_client(program_of(args), config, args.keys, unique(args.input))
 
 

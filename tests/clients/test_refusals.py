@@ -112,6 +112,23 @@ def test_openfhe_ciphertext_is_checked(edit, cause, as_json, here):
         read([here / "cc.bin"], a=here / "a.bin")
 
 
+def test_the_words_of_a_key_are_checked_though_nothing_uses_it(here, seal_client, recompress):
+    kind, keys = layout.parse((here / "mult.bin").read_bytes())
+    unreduce({"v": keys[0]["value"][0]["bk"]})
+    (here / "mult.bin").write_bytes(cereal.write(keys, layout.KINDS[kind], as_json=False))
+    _, parms, relin = seal_client().keys([1])
+    relin.write_bytes(recompress(relin.read_bytes(), 2, lambda body: body[:-1] + b"\x7f"))
+    for paths in ([here / "mult.bin"], [parms, relin]):
+        with pytest.raises(InputError, match="not below its modulus"):
+            read(paths)
+
+
+def test_a_binary_is_no_program(here, command):
+    command("compile", "p.py", "--out", "p.bin", keys=["cc.bin"])
+    assert "name the program" in command("run", "p.bin", "--on", "golden", keys=["cc.bin"], status=2)
+    assert "already compiled" in command("model", "p.bin", keys=["cc.bin"], status=2)
+
+
 def test_seal_files_are_checked(seal_client, recompress, stored):
     client, other = seal_client(), seal_client("other", bits=(50, 40, 60))
     (_, parms, relin), a = client.keys([1]), client.encrypt("a", [1])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import tenseal.sealapi as seal
 
-from arkfhe.arch import preset
+from arkfhe.arch import Machine, preset
 from arkfhe.golden import Chebyshev, InputError, LinearTransform, accumulate_slots
-from arkfhe.sim import model_program, needed_keys, run_on_board, run_program
+from arkfhe.sim import model_program, needed_keys, run_program
 from arkfhe.workloads import Options, Program, load_program
 
 SMALL = preset("small")
@@ -135,14 +135,13 @@ def test_bootstrapping_is_refused(seal_client):
         run_program(load_program("bootstrap"), SMALL, keys=client.keys([1]))
 
 
-def test_on_the_simulated_board(seal_client, of_a):
+def test_on_the_simulated_board(seal_client, command):
     config, x = preset("fpga"), np.linspace(-0.5, 0.5, 8)
     client = seal_client(degree=16, bits=config.scheme.q + config.scheme.p, scale=2.0**13)
-    files = {
-        "keys": client.keys([1]),
-        "inputs": {"a": client.encrypt("a", x)},
-        "outputs": {"z": client.folder / "z"},
-    }
-    result = run_on_board(of_a(lambda he, a: he.multiply(a, a)), config, device=None, **files)
-    assert result.bit_exact and result.cycles == result.model_cycles
+    inputs, outputs = dict.fromkeys("xy", client.encrypt("a", x)), {"product": client.folder / "z"}
+    report = command(
+        "fpga", "run", "hmult", "--simulate", keys=client.keys([1]), inputs=inputs, outputs=outputs
+    )
+    assert report["bit_exact"] and report["cycles"] == report["model_cycles"]
+    assert Machine(**report["machine"]) == config.machine  # So the bitstream of the preset would do.
     assert np.abs(client.decrypt(client.folder / "z") - x * x).max() < 2**-6

@@ -18,6 +18,9 @@ def test_an_example_bootstraps_by_itself_and_is_right(seed, name, bits):
     assert result.min_bits > bits
 
 
-def test_the_manual_shows_the_example_as_it_is():
-    source = (ROOT / "examples" / "newton_inverse.py").read_text()
-    assert source[source.index("from arkfhe") :] in (ROOT / "docs" / "programs.md").read_text()
+@pytest.mark.parametrize(
+    ("name", "page"), [("newton_inverse", "programs"), ("product_and_rotation", "clients")]
+)
+def test_the_manual_shows_the_example_as_it_is(name, page):
+    source = (ROOT / "examples" / f"{name}.py").read_text()
+    assert source[source.index("from arkfhe") :] in (ROOT / "docs" / f"{page}.md").read_text()

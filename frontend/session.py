@@ -88,6 +88,8 @@ class Session(Evaluator[Any]):
         self, scheme: Scheme, primary: Primary[Any], host: Host, options: Options, seed: int
     ) -> None:
         super().__init__(scheme, primary, of_limb=options.of_limb, optimize=options.optimize)
+        if seed < 0:
+            raise InputError(f"seed must not be negative, and is {seed}")
         self.rng = np.random.default_rng(seed)
         self.strategy: Strategy = "min_ks" if options.min_ks else "baseline"
         self.automatic = True

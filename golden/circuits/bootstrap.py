@@ -153,6 +153,11 @@ class Bootstrapper:
 
     def _to_coefficients(self, ev: Evaluator[P], a: Ciphertext[P]) -> Ciphertext[P]:
         """A ciphertext at level 0 whose coefficients are the message times q0 / ratio."""
+        if self._ratio.bits < 0:
+            raise InputError(
+                f"a bound of {self.bound:g} would take a scale above q0; raise it past "
+                f"2^-{self.plan.log_message_ratio}"
+            )
         scale = Scale.of(self.scheme.q[0]) / self._ratio
         if a.scale.bits > max(scale.bits, self.scheme.scale_at(self.input_level).bits + 2):
             a = ev.adjust(a, self.input_level)

@@ -25,7 +25,10 @@ def _ln(prime: int) -> decimal.Decimal:
 def _prime_factors(n: int) -> list[int]:
     n = whole(n, "a factor of a scale")
     if type(n) is not int or not (0 < n < 1 << 32 or is_prime(n)):
-        raise InputError(f"a factor of a scale must be a prime or a whole number below 2^32, not {n!r}")
+        raise InputError(
+            f"a factor of a scale must be a prime or a whole number below 2^32, not {n!r}; "
+            "write 2^40 as Scale.of(2) ** 40"
+        )
     return prime_factors(n)
 
 

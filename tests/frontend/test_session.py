@@ -3,7 +3,10 @@ import json
 import numpy as np
 import pytest
 
+from arkfhe.arch import preset
 from arkfhe.golden import Chebyshev, InputError
+from arkfhe.sim import run_program
+from arkfhe.workloads import load_program
 
 
 @pytest.mark.parametrize("slots", [1, 16, 128])
@@ -113,3 +116,8 @@ def test_a_block_too_long_to_bootstrap_after_is_named_as_the_cause(session):
     with pytest.raises(InputError, match=r"a block of 9 levels.*only 8.*degree 255") as refusal:
         he.multiply(x, x)
     assert "he.apply" not in str(refusal.value)
+
+
+def test_a_negative_seed_is_refused():
+    with pytest.raises(InputError, match="seed must not be negative"):
+        run_program(load_program("hmult"), preset("tiny"), seed=np.int8(-1))

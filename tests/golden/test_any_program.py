@@ -381,7 +381,7 @@ class Case:
 OPS = [name for name in vars(Case) if name.startswith("op_")]
 
 
-@pytest.mark.parametrize("cases", [200, pytest.param(10_000, marks=pytest.mark.full)])
+@pytest.mark.parametrize("cases", [200, pytest.param(10_000, marks=pytest.mark.long)])
 def test_a_call_is_refused_or_right(cases, seed):
     endings = Counter()
     for number in range(seed, seed + cases):

@@ -129,6 +129,7 @@ def test_sparse_slots_at_the_papers_size(slots, seed, rng):
         (lambda c: Bootstrapper(SMALL, bound=float("nan")), "bound"),
         (lambda c: Bootstrapper(replace(SMALL, bootstrap=BootstrapPlan(sine_degree=16))), "leave an error"),
         (lambda c: Bootstrapper(SMALL)(c.evaluator, c.encrypt([1], level=2)), "starts at level 3"),
+        (lambda c: Bootstrapper(SMALL, bound=2**-20)(c.evaluator, c.encrypt([0])), "raise it past"),
         (lambda c: Bootstrapper(SMALL, 1)(c.evaluator, c.encrypt([1, 1])), "is for 1 slots"),
     ],
 )

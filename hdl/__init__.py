@@ -3,6 +3,7 @@
 Its public names are those of `__all__`; docs/python.md describes them.
 """
 
-from .export import generate
+from .export.components import component
+from .export.folder import generate
 
-__all__ = ["generate"]
+__all__ = ["component", "generate"]

@@ -9,6 +9,7 @@ from ..arch import latency
 from ..arch.controls import Addend, Factor
 from .arith.barrett import BarrettMultiplier
 from .arith.modular import modular_add, modular_subtract
+from .arith.sums import add
 from .module import Circuit, Module, Ports, words
 from .unit import Unit, modulus_history
 
@@ -54,7 +55,8 @@ class MaduLane(Module):
 
         # −0 becomes q here; the sum is still below 2q, which is all that the addition needs.
         plain = Mux(io.addend == Addend.C, io.c, Mux(io.addend == Addend.SCALAR, io.scalar, 0))
-        addend = m.delay(Mux(io.addend == Addend.MINUS_C, (q[0] - io.c)[:word], plain), _ADDING, "addend")
+        negated = add(m, q[0], io.c, word, "minus_c", negative=True)
+        addend = m.delay(Mux(io.addend == Addend.MINUS_C, negated, plain), _ADDING, "addend")
         result = Signal(word, reset_less=True)
         total = modular_add(m, product, Mux(io.accumulate, result, addend), q[_ADDING])
         with m.If(io.valid):

@@ -7,7 +7,8 @@ frozen value that describes one module of Verilog, and its parent places it with
 import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from functools import cached_property, reduce
 from operator import or_
@@ -17,6 +18,8 @@ from typing import Any, ClassVar, Literal
 from amaranth.hdl import ClockSignal, Const, Instance, Mux, ResetSignal, Shape, Signal, Value
 from amaranth.hdl import Module as AmaranthModule
 from amaranth.lib.wiring import In, Member
+
+from .leaves import Asic
 
 Ports = SimpleNamespace
 """A module's signals, by port name."""
@@ -65,9 +68,15 @@ def port_bits(member: Member) -> int:
 
 
 class Circuit:
-    """An Amaranth `Module` under construction, which counts the modules placed in it."""
+    """An Amaranth `Module` under construction, which counts the modules placed in it.
 
-    def __init__(self) -> None:
+    `asic` is the target, or None for simulators and FPGAs.
+    """
+
+    def __init__(self, asic: Asic | None = None) -> None:
+        self.asic = asic
+        self.enable: Value | None = None
+        self.leaves: set[str] = set()
         self.body = body = AmaranthModule()
         self.d, self.If, self.Elif, self.Else = body.d, body.If, body.Elif, body.Else
         self.Switch, self.Case = body.Switch, body.Case
@@ -88,9 +97,29 @@ class Circuit:
                 connections[f"o_{port}"] = Value.cast(outputs[port])
         if inputs:
             raise ValueError(f"{module.name} has no input {', '.join(inputs)}")
-        self.body.submodules[name] = module.instance(connections)
+        self.body.submodules[name] = self._child(module, connections)
         self.placed[module] += 1
         return Ports(**outputs)
+
+    def _child(self, module: Module, connections: dict[str, Value]) -> Any:
+        return module.instance(connections)
+
+    def place_leaf(self, leaf: str, name: str, outputs: Iterable[str], **inputs: Value) -> list[Signal]:
+        """Add one of `leaves.py`, as wide as its inputs; returns these `outputs`."""
+        (width,) = set(map(len, inputs.values()))
+        results = {port: Signal(width, name=f"{name}_{port}") for port in outputs}
+        ports = {f"i_{port}": value for port, value in inputs.items()}
+        ports |= {f"o_{port}": signal for port, signal in results.items()}
+        self.body.submodules[name] = Instance(leaf, p_WIDTH=width, **ports)
+        self.leaves.add(leaf)
+        return list(results.values())
+
+    @contextmanager
+    def enabled_by(self, enable: Value) -> Iterator[None]:
+        """A `register` made inside moves only with `enable`. Unlike `If`, this puts no gate on the wires."""
+        self.enable = enable
+        yield
+        self.enable = None
 
     def wire(self, value: Any, name: str, shape: Any = None) -> Any:
         """`value` under a name, so that it is emitted once however often it is used."""
@@ -101,7 +130,7 @@ class Circuit:
     def register(self, value: Any, name: str, shape: Any = None, *, reset: bool = False) -> Any:
         """`value` one cycle later. Only control asks for a `reset`."""
         signal = Signal(value.shape() if shape is None else shape, name=name, reset_less=not reset)
-        self.d.sync += signal.eq(value)
+        self.d.sync += signal.eq(value if self.enable is None else Mux(self.enable, value, signal))
         return signal
 
     def history(self, value: Any, cycles: int, name: str, *, reset: bool = False) -> list[Any]:

@@ -3,27 +3,20 @@
 import math
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
-from pathlib import Path
 
 from ...arch import paper
 from ...arch.configs.config import Config
 from ...hdl.catalogue import UNITS
 from ...synth.asic.area import Estimate, estimate
 from ...synth.asic.technology import RAM_UM2_PER_BIT, TWO_PORT_RAM_UM2_PER_BIT, UTILISATION
-from ..options.common import add_unit, chosen_units
+from ..options.common import add_unit
+from ..options.library import add_library, units_and_library
 from ..reports.report import Report, progress, table
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_unit(parser, UNITS)
-    parser.add_argument(
-        "--liberty",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="a Liberty file, gzipped or not; repeat it for each file (default: the built-in ASAP7 table)",
-    )
+    add_library(parser)
 
 
 def _mm2(area: float | None) -> str:
@@ -80,13 +73,17 @@ def summarise(result: Estimate) -> Report:
         "utilisation": UTILISATION,
         "ram_um2_per_bit": {"single_port": RAM_UM2_PER_BIT, "two_port": TWO_PORT_RAM_UM2_PER_BIT},
     }
-    timing = "Critical paths are measured by OpenSTA before layout, with an ideal clock and no wires."
+    timing = (
+        "Critical paths are measured by OpenSTA before layout, "
+        f"with an ideal clock and {result.wire_ff_per_pin} fF of wire for each pin."
+    )
     lines = [
         _units_table(result),
         "",
         _chip_table(components),
         "",
         f"Cells are synthesized by Yosys with {result.library}, and placed at {UTILISATION:.0%} utilisation.",
+        *[f"Cells that match {' '.join(result.dont_use)} are left out."] * bool(result.dont_use),
         f"RAM is modelled at {RAM_UM2_PER_BIT:.3g} µm² a bit with one port, "
         f"and {TWO_PORT_RAM_UM2_PER_BIT:.3g} with two.",
         "Long wires and HBM are quoted from the paper, and scaled to this machine.",
@@ -97,5 +94,5 @@ def summarise(result: Estimate) -> Report:
 
 
 def run(args: Namespace, config: Config) -> Report:
-    units = chosen_units(args, UNITS)
-    return summarise(estimate(config.machine, units, liberty=args.liberty, progress=progress))
+    units, library = units_and_library(args, UNITS)
+    return summarise(estimate(config.machine, units, progress=progress, **library))

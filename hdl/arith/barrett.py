@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Member, Out
 from ...arch import latency
 from ..module import Circuit, Module, Ports, words
 from .modular import subtract_if_possible
+from .sums import new_sum
 
 
 @dataclass(frozen=True)
@@ -42,12 +43,19 @@ class BarrettMultiplier(Module):
         # correction is enough. The textbook's constants lose up to 1 each, and need two.
         word, k, rows = self.width, self.width // 2 + 1, latency.PARTIAL_PRODUCTS
         q, v = words(io.q, word)[2 * latency.PRODUCT :], io.reciprocal
-        x = m.delay(io.a * io.b, rows, "x")
+        double = new_sum(m, 2 * word, "x")
+        double.add_product(io.a, io.b)
+        x = double.result(rows)
         u = m.register(x.shift_left(3) >> io.modulus_bits, "u", word + 3)
-        estimate = (u[k:] * v + u[:k] * v[k:])[word + 4 - k :][:word]
-        quotient = m.delay(estimate, latency.PRODUCT, "quotient")
+        estimate = new_sum(m, 2 * word + 4 - k, "quotient")
+        estimate.add_product(u[k:], v)
+        estimate.add_product(u[:k], v[k:])
+        quotient = estimate.result(latency.PRODUCT, low=word + 4 - k)
 
         # The remainder is below 2q, so the low W + 1 bits of each term determine it.
-        low = m.delay(x[: word + 1], 2 * latency.PRODUCT - rows, "low")
-        remainder = m.delay((low - quotient * q[0])[: word + 1], rows, "remainder")
-        m.d.comb += io.o.eq(m.register(subtract_if_possible(m, remainder, q[rows], "near"), "residue"))
+        remainder = new_sum(m, word + 1, "remainder")
+        remainder.add(m.delay(x[: word + 1], 2 * latency.PRODUCT - rows, "low"))
+        remainder.add_product(quotient, q[0], negative=True)
+        for _ in range(rows):
+            remainder.register()
+        m.d.comb += io.o.eq(m.register(subtract_if_possible(remainder, q[rows]), "residue"))

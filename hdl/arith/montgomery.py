@@ -2,34 +2,42 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from amaranth.hdl import signed
+from amaranth.hdl import Value
 from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
 from ..module import Circuit, Module, Ports, words
 from .modular import add_if_negative
 from .product import Product
+from .sums import new_sum
 
 
-def montgomery_reduce(m: Circuit, value: Any, q: Sequence[Any], *, shift: int, digit_bits: int) -> Any:
+def montgomery_reduce(m: Circuit, value: Value, q: Sequence[Value], *, shift: int, digit_bits: int) -> Value:
     """value·2^−shift mod q, in [0, q), for 0 ≤ value < q·2^shift. `q` is a history."""
     # Write q = 1 + h·2^digit_bits, and let d be the low w ≤ digit_bits bits of t. Then t − d·q is a
     # multiple of 2^w, and the quotient is (t >> w) − d·h·2^(digit_bits − w): no inverse of q is needed.
     # After s bits in all, t = (value − D·q) / 2^s for some D < 2^s, so −q < t < q·2^(shift − s).
-    t = value
-    for stage, left in enumerate(range(shift, 0, -digit_bits)):
-        bits = min(digit_bits, left)
-        multiple = (t[:bits] * q[stage][digit_bits:]).shift_left(digit_bits - bits)
-        t = m.register(t.shift_right(bits) - multiple, f"stage{stage}", signed(len(q[0]) + left - bits + 1))
+    # Only the next digit is resolved in each cycle. The rest of t may stay in carry-save form.
+    sizes = [min(digit_bits, left) for left in range(shift, 0, -digit_bits)]
+    t = new_sum(m, len(q[0]) + shift + 1, "t")
+    t.add(value)
+    digit = t.take_low(sizes[0])
+    for stage, bits in enumerate(sizes):
+        t.add_product(digit, q[stage][digit_bits:], shift=digit_bits - bits, negative=True)
+        if stage + 1 < len(sizes):
+            digit = m.register(t.take_low(sizes[stage + 1]), f"digit{stage + 1}")
+        t.register()
     last = q[latency.montgomery_reducer(shift, digit_bits) - 1]
-    return m.register(add_if_negative(m, t, last, "centred"), "residue")
+    return m.register(add_if_negative(m, t.result(), last, "corrected"), "residue")
 
 
 @dataclass(frozen=True)
 class MontgomeryReducer(Module):
-    """o = i·2^−shift mod q, in [0, q), for i < q·2^shift."""
+    """o = i·2^−shift mod q, in [0, q), for i < q·2^shift and q = 1 modulo 2^digit_bits.
+
+    `q` is a history.
+    """
 
     width: int
     digit_bits: int
@@ -49,7 +57,10 @@ class MontgomeryReducer(Module):
 
 @dataclass(frozen=True)
 class MontgomeryMultiplier(Module):
-    """o = a·b·2^−width mod q, in [0, q), for any word a and b < q."""
+    """o = a·b·2^−width mod q, in [0, q), for any word a and b < q, with q = 1 modulo 2^digit_bits.
+
+    `q` is a history.
+    """
 
     width: int
     digit_bits: int

@@ -1,22 +1,25 @@
 """The integer multiplier."""
 
 from dataclasses import dataclass
-from typing import Any
 
+from amaranth.hdl import Value
 from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
 from ..module import Circuit, Module, Ports
+from .sums import new_sum
 
 
-def product(m: Circuit, a: Any, b: Any) -> Any:
+def product(m: Circuit, a: Value, b: Value) -> Value:
     """a·b, `latency.PRODUCT` cycles later."""
-    return m.delay(a * b, latency.PRODUCT, "product")
+    total = new_sum(m, len(a) + len(b), "product")
+    total.add_product(a, b)
+    return total.result(latency.PRODUCT)
 
 
 @dataclass(frozen=True)
 class Product(Module):
-    """o = a·b, in a double word."""
+    """o = a·b in a double word, `latency.PRODUCT` cycles later."""
 
     width: int
 

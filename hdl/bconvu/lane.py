@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Member, Out
 from ...arch import latency
 from ...arch.machine import COLUMNS
 from ..arith.montgomery import MontgomeryReducer
+from ..arith.sums import new_sum
 from ..basic import Delay, place_select
 from ..module import Circuit, Module, Ports, words
 
@@ -17,7 +18,7 @@ class Mac(Module):
     """`COLUMNS` sums that take turns: total is a·b plus, unless `restart`, the total of a turn ago.
 
     `restart` follows the operands by `latency.PARTIAL_PRODUCTS` cycles, and `total` by one more. The product
-    has no adder of its own: synthesis keeps it in carry-save form until it meets the sum.
+    has no adder of its own: the ASIC target keeps it in carry-save form until it meets the sum.
     """
 
     width: int
@@ -30,8 +31,12 @@ class Mac(Module):
     def build(self, m: Circuit, io: Ports) -> None:
         total = Signal.like(io.total, name="newest", reset_less=True)
         oldest = m.delay(total, COLUMNS - 1, "older")
-        product = m.delay(io.a * io.b, latency.PARTIAL_PRODUCTS, "product")
-        m.d.sync += total.eq(product + Mux(io.restart, 0, oldest))
+        running = new_sum(m, len(total), "running")
+        running.add_product(io.a, io.b)
+        for _ in range(latency.PARTIAL_PRODUCTS):
+            running.register()
+        running.add(Mux(io.restart, 0, oldest))
+        m.d.sync += total.eq(running.result())
         m.d.comb += io.total.eq(total)
 
 

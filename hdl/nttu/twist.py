@@ -38,9 +38,10 @@ class TwistGenerator(Module):
     def build(self, m: Circuit, io: Ports) -> None:
         factor = Signal(self.width, name="current", reset_less=True)
         q = [io.q] * latency.montgomery_reducer(self.width, self.digit_bits)
-        with m.If(io.step):
+        with m.enabled_by(io.step):
             double = product(m, factor, m.register(io.ratio, "held_ratio"))
             following = montgomery_reduce(m, double, q, shift=self.width, digit_bits=self.digit_bits)
+        with m.If(io.step):
             m.d.sync += factor.eq(Mux(io.restart, io.start, following))
         m.d.comb += io.factor.eq(factor)
 

@@ -2,8 +2,8 @@
 
 Each distinct module goes through these steps once, and is then counted as often as it is placed:
 
-1. Yosys reads its Verilog into word-level operators (`mapping.py`), and its children are cut out.
-2. Products, sums and registers become gates, full adders and flip-flops (`lowering.py`, `arithmetic.py`).
+1. Yosys reads the Verilog of its ASIC target (`mapping.py`), and its children are cut out.
+2. Its registers become flip-flops (`registers.py`).
 3. Yosys and ABC map the gates to the library, and overloaded nets are buffered (`buffering.py`).
 4. OpenSTA times the cells (`timing.py`).
 5. The children are put back, with buffer trees and the paths between them (`hierarchy.py`, `synthesis.py`).
@@ -68,13 +68,15 @@ class Estimate:
     """`timing_remedy` is set without OpenSTA. `components` has the rows that the `units` account for.
 
     With the chip it also has `control`, which the paper does not list: sequencers, operand multiplexers, the
-    instruction path and the DMA engine.
+    instruction path and the DMA engine. `dont_use` has the patterns of the cells that were left out.
     """
 
     library: str
     units: dict[str, UnitEstimate]
     components: dict[str, Component]
     timing_remedy: str | None
+    dont_use: tuple[str, ...]
+    wire_ff_per_pin: float
 
 
 def estimate(
@@ -83,16 +85,20 @@ def estimate(
     *,
     liberty: Sequence[Path | str] = (),
     progress: Progress = quiet,
+    dont_use: Sequence[str] = (),
+    all_cells: bool = False,
 ) -> Estimate:
     """Synthesize and time `units`, with the `liberty` files or else the built-in ASAP7 table.
 
-    Raises InputError for an unknown unit or an unusable library, and ToolError if a tool fails.
+    Cells that match a shell pattern in `dont_use` are left out, as are those that OpenROAD bans from ASAP7,
+    unless `all_cells`. Raises InputError for an unknown unit or an unusable library, and ToolError if a
+    tool fails.
     """
     tops, rows = {name: unit_named(name, machine) for name in units}, _rows(machine)
     if "chip" not in tops:
         wanted = {*tops, *(rows.keys() - {"noc", "hbm"} if "cluster" in tops else ())}
         rows = {name: modules for name, modules in rows.items() if name in wanted}
-    library, timed = load_library(liberty), find_opensta() is not None
+    library, timed = load_library(liberty, dont_use, all_cells=all_cells), find_opensta() is not None
     results = synthesize([*tops.values(), *chain(*rows.values())], library, progress)
     sizes = _sizes(rows, results)
     if "chip" in tops:
@@ -102,6 +108,8 @@ def estimate(
         {name: _unit_estimate(results[top], library, timed) for name, top in tops.items()},
         {name: _component(name, size, machine) for name, size in sizes.items()},
         None if timed else OPENSTA_REMEDY,
+        library.left_out,
+        library.wire,
     )
 
 

@@ -121,9 +121,9 @@ class _Buffering:
 
     def _connect(self, node: Node, tail: float) -> None:
         cell = self.library.cells[node.kind]
-        for pin, nets in node.inputs.items():
+        for pin, load in cell.inputs.items():
             if pin != cell.clock:
-                self.sinks[nets[0]].append(_Sink(tail, cell.inputs[pin], nets))
+                self.sinks[node.inputs[pin][0]].append(_Sink(tail, load, node.inputs[pin]))
 
     def _resize(self, inverter: Node) -> None:
         (source,), (net,) = nets_of(inverter.inputs), nets_of(inverter.outputs)

@@ -3,17 +3,27 @@
 import re
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from itertools import permutations
+from typing import NamedTuple
 
 from ...base.errors import InputError
+from ...hdl.leaves import Asic, LeafCell
+from .technology import WIRE_FF_PER_PIN
 
 DELAYS, SLEWS = ("cell_rise", "cell_fall"), ("rise_transition", "fall_transition")
 SETUPS = ("rise_constraint", "fall_constraint")
 
-MAX_INPUTS = 7
-_MAX_MAPPED_INPUTS = 4
-"""ABC is offered no wider gates: they are slow, and save next to no area."""
+MAX_INPUTS = 6
+
+_MAPPED_FUNCTIONS = {
+    3: ("A B + C", "(A + B) C", "A B + !A C", "A B + B C + A C"),
+    4: ("A B + C D", "(A + B) (C + D)"),
+    6: ("A B + C D + E F",),
+}
+"""What ABC is offered beyond two inputs, also inverted. It does not know which paths go on through full
+adders, and with three-way ANDs and ORs it makes those a tenth slower to save half a percent of area."""
 
 _SUM_OF_THREE, _MAJORITY = 0b10010110, 0b11101000
 
@@ -49,11 +59,20 @@ class Arc:
     tables: dict[str, Table]
 
 
+class Tie(NamedTuple):
+    """A flip-flop's asynchronous `clear` or `preset`, and the `level` of its `pin` at which it is off."""
+
+    kind: str
+    pin: str
+    level: int
+
+
 @dataclass(frozen=True)
 class Cell:
     """`inputs` gives capacitances and `outputs` Liberty functions.
 
     A flip-flop names its `clock`, has one other input, and has the function IQ or, if it inverts, IQN.
+    Its `ties` are not among its inputs.
     """
 
     name: str
@@ -62,6 +81,7 @@ class Cell:
     outputs: dict[str, str]
     arcs: tuple[Arc, ...]
     clock: str | None = None
+    ties: tuple[Tie, ...] = ()
 
     @cached_property
     def truth(self) -> tuple[int, ...]:
@@ -133,46 +153,33 @@ def truth_table(function: str, pins: Sequence[str]) -> int:
     return result
 
 
-@dataclass(frozen=True)
-class FullAdder:
-    """A full-adder cell. ASAP7's is `inverting`: both outputs are complemented."""
-
-    cell: Cell
-    sum: str
-    carry: str
-    inverting: bool
-
-
-@dataclass(frozen=True)
-class Selector:
-    """An AND-OR-invert cell with three terms. `terms` has the pins of each, two or more."""
-
-    cell: Cell
-    terms: tuple[tuple[str, ...], ...]
-
-
 class Library:
-    """The cells that the flow uses, chosen from `cells`.
+    """The cells that the flow uses, chosen from `cells`. Each input's capacitance includes its `wire`.
 
-    They are the smallest flip-flop, full adder and selector, the smallest gate of each function, and each
-    size of inverter and buffer that is clearly stronger than the last. Among equal areas the fastest wins.
+    They are the smallest flip-flop and full adder, the smallest gate of each function, and each size of
+    inverter and buffer that is clearly stronger than the last. Among equal areas the fastest wins.
+    `left_out` has the patterns of the cells that were not offered.
     """
 
-    def __init__(self, name: str, cells: Iterable[Cell]) -> None:
-        self.name, cells = name, list(cells)
+    def __init__(
+        self, name: str, cells: Iterable[Cell], left_out: Sequence[str] = (), wire: float = WIRE_FF_PER_PIN
+    ) -> None:
+        self.name, self.left_out, self.wire = name, tuple(left_out), wire
+        cells = [replace(c, inputs={p: round(load + wire, 6) for p, load in c.inputs.items()}) for c in cells]
         gates = [cell for cell in cells if not cell.clock and len(cell.outputs) == 1]
         inverters, buffers = (
             [gate for gate in gates if len(gate.inputs) == 1 and gate.truth == (truth,)] for truth in (1, 2)
         )
         needs = {
-            "flip-flop that has only a rising clock, a data input and outputs": [c for c in cells if c.clock],
+            "flip-flop with a rising clock and no enable or scan input": [c for c in cells if c.clock],
             "inverter": inverters,
             "buffer": buffers,
             "two-input NAND or NOR": [g for g in gates if len(g.inputs) == 2 and g.truth in ((7,), (1,))],
         }
         for kind, found in needs.items():
             if not found:
-                raise InputError(f"{name} has no {kind}; give --liberty for each file of the library")
+                outside = f" outside {' '.join(left_out)}; leave out fewer cells, or" if left_out else ";"
+                raise InputError(f"{name} has no {kind}{outside} give --liberty for each file of the library")
 
         unit = min(inverters, key=lambda cell: (cell.area, -cell.capacitance))
         self.load = 4 * unit.capacitance
@@ -183,18 +190,22 @@ class Library:
 
         cells.sort(key=lambda cell: (cell.area, cell.delay(self.slew, self.load), cell.name))
         self.flip_flop = next(cell for cell in cells if cell.clock)
-        self.full_adder = next(filter(None, map(_as_full_adder, cells)), None)
-        self.selector = next(filter(None, map(_as_selector, cells)), None)
         self.inverters, self.buffers = self._sizes(inverters), self._sizes(buffers)
         smallest: dict[object, Cell] = {}
         for cell in cells:
-            if not cell.clock and len(cell.outputs) == 1 and 1 < len(cell.inputs) <= _MAX_MAPPED_INPUTS:
+            if _is_mapped_to(cell):
                 smallest.setdefault((len(cell.inputs), cell.truth), cell)
         self.gates = [self.inverters[0], self.buffers[0], *smallest.values()]
         """What ABC maps to."""
-        placed = [role.cell for role in (self.full_adder, self.selector) if role]
+        adder, inverting = next(filter(None, map(_as_full_adder, cells)), (None, False))
+        inverter = self.inverters[0]
+        self.target = Asic(adder, LeafCell(inverter.name, (*inverter.inputs, *inverter.outputs)), inverting)
+        """The form of the Verilog for this library."""
+        placed = [cell for cell in cells if adder and cell.name == adder.name]
         used = (*self.inverters, *self.buffers, *self.gates, self.flip_flop, *placed)
         self.cells = {cell.name: cell for cell in used}
+        self.other_sizes = [cell for cell in cells if _is_mapped_to(cell) and cell.name not in self.cells]
+        """Gates for a flow that sizes them."""
         self.drive = {name: self._drive(cell) for name, cell in self.cells.items()}
         """The most that each cell may drive: what slows it as a fan-out of eight slows an inverter."""
 
@@ -215,25 +226,26 @@ class Library:
         return sizes
 
 
-def _as_full_adder(cell: Cell) -> FullAdder | None:
+@cache
+def _mapped_truths(inputs: int) -> set[int]:
+    pins = "ABCDEF"[:inputs]
+    functions = [form.format(f) for f in _MAPPED_FUNCTIONS.get(inputs, ()) for form in ("{}", "!({})")]
+    # Libraries list the pins of the widest gate term by term, and its 720 orders would take a while.
+    orders = list(permutations(pins)) if inputs < MAX_INPUTS else [pins]
+    return {truth_table(function, order) for function in functions for order in orders}
+
+
+def _is_mapped_to(cell: Cell) -> bool:
+    if cell.clock or len(cell.outputs) != 1:
+        return False
+    return len(cell.inputs) == 2 or cell.truth[0] in _mapped_truths(len(cell.inputs))
+
+
+def _as_full_adder(cell: Cell) -> tuple[LeafCell, bool] | None:
+    """Its pins, and whether it inverts."""
     if not cell.clock and len(cell.inputs) == 3 and len(cell.outputs) == 2:
         for flip in (0, 0xFF):
             pins = {truth ^ flip: pin for pin, truth in zip(cell.outputs, cell.truth, strict=True)}
             if pins.keys() == {_SUM_OF_THREE, _MAJORITY}:
-                return FullAdder(cell, pins[_SUM_OF_THREE], pins[_MAJORITY], bool(flip))
+                return LeafCell(cell.name, (*cell.inputs, pins[_SUM_OF_THREE], pins[_MAJORITY])), bool(flip)
     return None
-
-
-def _as_selector(cell: Cell) -> Selector | None:
-    if cell.clock or len(cell.inputs) < 6 or len(cell.outputs) != 1:
-        return None
-    terms: list[int] = []
-    for row in range(1 << len(cell.inputs)):
-        covered, low = any(row & term == term for term in terms), not cell.truth[0] >> row & 1
-        if covered and not low:
-            return None
-        if low and not covered:
-            terms.append(row)
-    pins = tuple(tuple(pin for k, pin in enumerate(cell.inputs) if term >> k & 1) for term in terms)
-    fits = len(pins) == 3 and min(map(len, pins)) > 1 and sorted(sum(pins, ())) == sorted(cell.inputs)
-    return Selector(cell, pins) if fits else None

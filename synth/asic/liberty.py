@@ -13,7 +13,7 @@ from itertools import pairwise, product
 from pathlib import Path
 
 from ...base.errors import InputError
-from .cells import DELAYS, MAX_INPUTS, SETUPS, SLEWS, Arc, Cell, Table, truth_table
+from .cells import DELAYS, MAX_INPUTS, SETUPS, SLEWS, Arc, Cell, Table, Tie, truth_table
 
 MAX_BYTES = 256 << 20
 """The limit on one file, once it is decompressed."""
@@ -114,6 +114,15 @@ def _numbers(text: str, scale: float) -> tuple[float, ...]:
     return tuple(_number(word, scale) for word in re.findall(r'[^\s,"\\]+', text))
 
 
+def _ties(state: _Group, *, inverted: bool) -> tuple[Tie, ...]:
+    """The asynchronous inputs that are a single pin. Where the state is `inverted`, they trade names."""
+    kinds, ties = ("clear", "preset"), []
+    for written, kind in zip(kinds, kinds[::-1] if inverted else kinds, strict=True):
+        if match := re.fullmatch(r"(!?)(\w+)('?)", re.sub(r"[()\s]", "", state.attributes.get(written, ""))):
+            ties.append(Tie(kind, match[2], int(bool(match[1]) != bool(match[3]))))
+    return tuple(ties)
+
+
 class _CellReader:
     def __init__(self, library: _Group) -> None:
         time = library.attributes.get("time_unit", "1ns").lower()
@@ -135,9 +144,11 @@ class _CellReader:
             or not (1 <= len(inputs) <= MAX_INPUTS and outputs and all(outputs.values()))
         ):
             return None
-        clock = None
+        clock, ties = None, ()
         for state in group.all("ff"):
             clock, data = (state.attributes.get(key, "").strip("() ") for key in ("clocked_on", "next_state"))
+            ties = _ties(state, inverted=data not in inputs)
+            inputs = [pin for pin in inputs if pin not in (tie.pin for tie in ties)]
             if sorted(inputs) != sorted((clock, data.lstrip("!"))):
                 return None
             pin, function = next(iter(outputs.items()))
@@ -159,7 +170,8 @@ class _CellReader:
         name = group.name
         if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
             name = f"cell_{name.encode().hex()}"
-        return Cell(name, area, loads, {pin: " ".join(f.split()) for pin, f in outputs.items()}, arcs, clock)
+        functions = {pin: " ".join(function.split()) for pin, function in outputs.items()}
+        return Cell(name, area, loads, functions, arcs, clock, ties)
 
     def _arcs(self, pin: _Group, pins: set[str]) -> Iterator[Arc]:
         for timing in pin.all("timing"):
@@ -208,9 +220,13 @@ _VARIABLES = {
 }
 
 
-def write_liberty(cells: Iterable[Cell]) -> str:
-    """A library in ps and fF. Arcs keep their tables and lose their conditions, so the worst applies."""
-    body = "".join(f"{line}\n" for cell in cells for line in _cell_lines(cell))
+def write_liberty(cells: Iterable[Cell], macros: Iterable[Cell] = ()) -> str:
+    """A library in ps and fF. Arcs keep their tables and lose their conditions, so the worst applies.
+
+    `macros` are timed, but nothing is mapped to them.
+    """
+    groups = [*(_cell_lines(cell, False) for cell in cells), *(_cell_lines(cell, True) for cell in macros)]
+    body = "".join(f"{line}\n" for lines in groups for line in lines)
     templates = "".join(
         f"lu_table_template ({kind}_{rows}x{columns}) {{ "
         f"variable_1 : {_VARIABLES[kind][0]}; variable_2 : {_VARIABLES[kind][1]}; "
@@ -220,15 +236,17 @@ def write_liberty(cells: Iterable[Cell]) -> str:
     return f"{_HEADER}{templates}{body}}}\n"
 
 
-def _cell_lines(cell: Cell) -> Iterator[str]:
+def _cell_lines(cell: Cell, macro: bool) -> Iterator[str]:
     yield f"cell ({cell.name}) {{\n  area : {cell.area:.8g};"
-    if cell.clock:
+    if cell.clock and not macro:
         (data,) = cell.inputs.keys() - {cell.clock}
-        yield f'  ff (IQ,IQN) {{ clocked_on : "{cell.clock}"; next_state : "{data}"; }}'
+        resets = "".join(f' {tie.kind} : "{"!" * tie.level}{tie.pin}";' for tie in cell.ties)
+        yield f'  ff (IQ,IQN) {{ clocked_on : "{cell.clock}"; next_state : "{data}";{resets} }}'
+        yield from (f"  pin ({tie.pin}) {{ direction : input; capacitance : 0; }}" for tie in cell.ties)
     for pin in (*cell.inputs, *cell.outputs):
         yield f"  pin ({pin}) {{"
         if pin in cell.outputs:
-            yield f'    direction : output; function : "{cell.outputs[pin]}";'
+            yield "    direction : output;" + f' function : "{cell.outputs[pin]}";' * (not macro)
         else:
             clock = " clock : true;" * (pin == cell.clock)
             yield f"    direction : input; capacitance : {cell.inputs[pin]:.6g};{clock}"

@@ -9,26 +9,42 @@ import pickle
 import sys
 import tomllib
 from collections.abc import Iterator, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 
 import numpy as np
 
 from ...base.cache import cached_build, source_digest
+from ...base.errors import InputError
 from .cells import DELAYS, SETUPS, SLEWS, Arc, Cell, Library, Table
 from .liberty import parse_cells, read_bytes
+from .technology import BANNED_CELLS
 
 # The table's planes are fitted where the flow's gates work: at these slews, and these shares of their drive.
 _INPUT_SLEWS, _SHARES = (20.0, 40.0, 60.0), (0.2, 0.5, 0.8)
 
 
-def load_library(paths: Sequence[Path | str] = ()) -> Library:
-    """The library made of the Liberty files at `paths`, or the built-in table if there are none."""
-    if not paths:
+def load_library(
+    paths: Sequence[Path | str] = (), dont_use: Sequence[str] = (), *, all_cells: bool = False
+) -> Library:
+    """The library made of the Liberty files at `paths`, or the built-in table if there are none.
+
+    It lacks the cells whose names match a shell pattern in `dont_use`, and `BANNED_CELLS` unless `all_cells`.
+    """
+    if isinstance(dont_use, str):
+        raise InputError(f"dont_use is a list of patterns; write [{dont_use!r}]")
+    if paths:
+        cells = list({cell.name: cell for path in paths for cell in _cells_of(Path(path))}.values())
+        name = Path(paths[0]).name + (f" with {len(paths) - 1} more" if len(paths) > 1 else "")
+    elif all_cells:
+        raise InputError("the built-in table lacks the banned cells; with --all-cells, give --liberty too")
+    else:
         table = tomllib.loads(Path(__file__).with_name("asap7.toml").read_text(encoding="utf-8"))
-        return Library("the built-in ASAP7 table", (_from_table(*entry) for entry in table.items()))
-    cells = {cell.name: cell for path in paths for cell in _cells_of(Path(path))}
-    others = f" with {len(paths) - 1} more" if len(paths) > 1 else ""
-    return Library(f"{Path(paths[0]).name}{others}", cells.values())
+        name, cells = "the built-in ASAP7 table", [_from_table(*entry) for entry in table.items()]
+    # The table was made without the banned cells, and another library never had them.
+    banned = [p for p in BANNED_CELLS if not paths or any(fnmatchcase(cell.name, p) for cell in cells)]
+    patterns = [*dict.fromkeys([*(() if all_cells else banned), *dont_use])]
+    return Library(name, (c for c in cells if not any(fnmatchcase(c.name, p) for p in patterns)), patterns)
 
 
 def _cells_of(path: Path) -> list[Cell]:
@@ -72,7 +88,8 @@ def _table_entry(cell: Cell, library: Library) -> Iterator[str]:
         return [float(f"{coefficient:.3g}") for coefficient in plane]
 
     yield f"[{cell.name}]\narea = {cell.area}" + f'\nclock = "{cell.clock}"' * bool(cell.clock)
-    yield "inputs = { " + ", ".join(f"{pin} = {load:.3g}" for pin, load in cell.inputs.items()) + " }"
+    loads = (f"{pin} = {load - library.wire:.3g}" for pin, load in cell.inputs.items())
+    yield "inputs = { " + ", ".join(loads) + " }"
     yield "outputs = { " + ", ".join(f'{pin} = "{logic}"' for pin, logic in cell.outputs.items()) + " }"
     yield "arcs = ["
     for source, target in dict.fromkeys((arc.source, arc.target) for arc in cell.arcs):

@@ -8,17 +8,18 @@ from ..tools import run_yosys
 from .buffering import insert_buffers
 from .cells import Library
 from .liberty import write_liberty
-from .lowering import lower
 from .netlist import Netlist, read_json, to_json
+from .registers import map_registers
 
 LOGIC = "logic_cells"
 """The name of a mapped module."""
 
-# Initial values are dropped: silicon has none. Resets stay logic, so that registers are of two kinds only.
+# Resets stay logic, so that registers are of two kinds only.
 _ELABORATE = """
+read_liberty -lib cells.lib
 read_verilog design.v
+hierarchy -top {top}
 proc
-setattr -unset init
 flatten -noscopeinfo
 opt_expr
 opt_merge
@@ -32,6 +33,7 @@ json -o words.json {top}
 _MAP = """
 read_liberty -lib cells.lib
 read_json lowered.json
+alumacc
 techmap
 opt_expr
 opt_clean -purge
@@ -41,9 +43,9 @@ opt_clean -purge
 json -o mapped.json {top}
 """
 
-# Only mapping. Restructuring would trade the adders' shape for area, as ABC cannot time a path through
-# the full adders.
-_ABC = "strash; &get -n; &nf -R 10000; &put\n"
+# Only mapping, to within a quarter of the least delay. Restructuring would trade the adders' shape for area,
+# as ABC cannot time a path through the full adders.
+ABC_MAPPING = "strash; &get -n; &nf -R 25; &put"
 
 _CONSTANTS = """
 module ZERO (output Y); assign Y = 1'b0; endmodule
@@ -51,8 +53,12 @@ module ONE (output Y); assign Y = 1'b1; endmodule
 """
 
 
-def elaborate(folder: Path, modules: Iterable[str], top: str) -> Netlist:
-    """The word-level netlist of `top`. Instances of the Verilog `modules` are inlined and others are kept."""
+def elaborate(folder: Path, modules: Iterable[str], top: str, library: Library) -> Netlist:
+    """The word-level netlist of `top`. Instances of the Verilog `modules` are inlined and others are kept.
+
+    Leaves the library in cells.lib.
+    """
+    (folder / "cells.lib").write_text(write_liberty(library.cells.values()))
     (folder / "design.v").write_text("".join(modules))
     run_yosys(folder, "elaborate", _ELABORATE.format(top=top))
     netlist = read_json(folder / "words.json", top)
@@ -61,12 +67,11 @@ def elaborate(folder: Path, modules: Iterable[str], top: str) -> Netlist:
 
 
 def map_to_cells(folder: Path, netlist: Netlist, library: Library) -> Netlist:
-    """A word-level netlist without instances, as buffered library cells. Leaves the library in cells.lib."""
-    (folder / "cells.lib").write_text(write_liberty(library.cells.values()))
+    """A netlist that was elaborated in `folder` and has no children, as buffered library cells."""
     (folder / "gates.genlib").write_text(_genlib(library))
     (folder / "constants.v").write_text(_CONSTANTS)
-    (folder / "map.abc").write_text(_ABC)
-    (folder / "lowered.json").write_text(to_json(lower(netlist, library), LOGIC))
+    (folder / "map.abc").write_text(f"{ABC_MAPPING}\n")
+    (folder / "lowered.json").write_text(to_json(map_registers(netlist, library.flip_flop), LOGIC))
     run_yosys(folder, "map", _MAP.format(top=LOGIC))
     mapped = read_json(folder / "mapped.json", LOGIC)
     if unmapped := {node.kind for node in mapped.nodes} - library.cells.keys():

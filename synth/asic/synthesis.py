@@ -16,6 +16,7 @@ from ...base.cache import cached_build, source_digest
 from ...base.processors import available_threads
 from ...base.progress import Progress
 from ...hdl.emit import VerilogModule, convert
+from ...hdl.leaves import Asic
 from ...hdl.module import Module, port_bits
 from ...hdl.ram import RAM_MODULE, Ram
 from ..tools import find_opensta, tool_versions
@@ -29,7 +30,7 @@ from .technology import RAM_ACCESS_PS, RAM_SETUP_PS, RAM_UM2_PER_BIT, TWO_PORT_R
 from .timing import Interface, input_loads, time_cells
 
 _RTL = ("hdl/**/*.py", "arch/**/*.py")
-_MAPPING = "arithmetic buffering cells gates hierarchy lowering mapping netlist synthesis timing"
+_MAPPING = "buffering cells hierarchy mapping netlist registers synthesis timing"
 _RESULT = "result.pickle"
 
 
@@ -129,14 +130,16 @@ class _Run:
         if (other := stand_in(module)[0]) != module:
             self.start(other)
             return
-        key = [self.versions, source_digest(*_RTL), repr(module)]
-        verilog: VerilogModule = _load(_cached("verilog", key, lambda _: _emit(module)))
+        target = self.library.target
+        key = [self.versions, source_digest(*_RTL), repr(module), repr(target)]
+        verilog: VerilogModule = _load(_cached("verilog", key, lambda _: _emit(module, target)))
+        texts = [verilog.text, *verilog.leaves.values()]
 
         def map_in(folder: Path) -> _Logic:
             self.progress(f"synthesizing {verilog.name}")
-            return _map_logic(folder, [verilog.text], verilog.name, verilog.children, self.library)
+            return _map_logic(folder, texts, verilog.name, verilog.children, self.library)
 
-        mapping = self.pool.submit(_cached, "cells", [*self.flow, verilog.text], map_in)
+        mapping = self.pool.submit(_cached, "cells", [*self.flow, *texts], map_in)
         self.started[module] = verilog.children, mapping
         for child in verilog.children:
             self.start(child)
@@ -163,8 +166,8 @@ class _Run:
         return result
 
 
-def _emit(module: Module) -> VerilogModule:
-    verilog = convert(module)
+def _emit(module: Module, target: Asic) -> VerilogModule:
+    verilog = convert(module, target)
     # Fresh copies of the children leave their cached ports out of the pickle.
     return replace(verilog, children=Counter({replace(child): n for child, n in verilog.children.items()}))
 
@@ -178,7 +181,7 @@ def _map_logic(
         ]
         for child in children
     }
-    words, wiring = cut(elaborate(folder, texts, top), outputs)
+    words, wiring = cut(elaborate(folder, texts, top, library), outputs)
     if not words.nodes:
         return _Logic(0.0, Interface(), wiring)
     cells = map_to_cells(folder, words, library)

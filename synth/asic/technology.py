@@ -16,3 +16,14 @@ RAM_ACCESS_PS, RAM_SETUP_PS = 500.0, 100.0
 
 UTILISATION = 0.7
 """The share of placed logic that is cells. The rest is room for routing, clock buffers and hold fixes."""
+
+WIRE_FF_PER_UM = 0.173
+"""What OpenROAD's flow gives a signal wire on ASAP7, in platforms/asap7/setRC.tcl."""
+
+WIRE_UM_PER_PIN = 1.5
+"""The wire that each input pin adds to its net. Assumed: three cells away, where cells lie 0.5 µm apart."""
+
+WIRE_FF_PER_PIN = round(WIRE_FF_PER_UM * WIRE_UM_PER_PIN, 2)
+
+BANNED_CELLS = ("*x1p*_ASAP7*", "*xp*_ASAP7*")
+"""The gates that OpenROAD's flow leaves out of ASAP7 to ease congestion, in platforms/asap7/config.mk."""

@@ -60,8 +60,8 @@ report_checks -fields {{capacitance slew}} -digits 0
 def input_loads(netlist: Netlist, library: Library) -> dict[str, PerBit]:
     load: dict[int, float] = defaultdict(float)
     for node in netlist.nodes:
-        for pin, (net,) in node.inputs.items():
-            load[net] += library.cells[node.kind].inputs[pin]
+        for pin, capacitance in library.cells[node.kind].inputs.items():
+            load[node.inputs[pin][0]] += capacitance
     for nets in netlist.outputs.values():
         for net in nets:
             load[net] += library.load
@@ -70,7 +70,7 @@ def input_loads(netlist: Netlist, library: Library) -> dict[str, PerBit]:
 
 
 def time_cells(folder: Path, netlist: Netlist, library: Library) -> Interface:
-    """The interface of a netlist that was mapped in `folder`, with an ideal clock and no wires."""
+    """The interface of a netlist that was mapped in `folder`, with an ideal clock."""
     interface = Interface(input_loads(netlist, library))
     clocked = any(node.kind == library.flip_flop.name for node in netlist.nodes)
     (folder / "logic.v").write_text(to_verilog(netlist, LOGIC))

@@ -35,7 +35,7 @@ def gate_level(tmp_path):
     """Maps Verilog modules into one structural module. The library is left in tmp_path/cells.lib."""
 
     def mapped(modules, top, library, name):
-        return to_verilog(map_to_cells(tmp_path, elaborate(tmp_path, modules, top), library), name)
+        return to_verilog(map_to_cells(tmp_path, elaborate(tmp_path, modules, top, library), library), name)
 
     return mapped
 
@@ -73,7 +73,8 @@ def _toy_cell(name, area, inputs, outputs, extra=""):
 @pytest.fixture
 def toy_liberty(tmp_path):
     """Writes a library that is all that ASAP7 is not: ns and pF, load as the first axis, no inverting
-    flip-flop or adder, and names that are no identifiers. `without` leaves cells out."""
+    flip-flop or adder, and names that are no identifiers. `without` leaves cells out. With `reset`, the
+    flip-flop has one, as all of IHP's SG13G2 do."""
     state = 'ff (S, SN) { clocked_on : "CK"; next_state : "D"; }'
     cells = {
         "inverter": _toy_cell("not; [exit 1]", 1, "A", {"Y": "A'"}),
@@ -83,7 +84,11 @@ def toy_liberty(tmp_path):
         "flip-flop": _toy_cell("flop", 8, ["D", "CK"], {"Q": "S", "QN": "SN"}, state),
     }
 
-    def write(without=()):
+    clearing = state.replace("}", 'clear : "RN\'"; }')
+
+    def write(without=(), reset=False):
+        if reset:
+            cells["flip-flop"] = _toy_cell("flop", 8, ["D", "RN", "CK"], {"Q": "S", "QN": "SN"}, clearing)
         path = tmp_path / "a toy [library].lib"
         path.write_text(
             '/* A toy. */ library (toy) { time_unit : "1ns"; capacitive_load_unit (1, pf);\n'

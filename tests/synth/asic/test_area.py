@@ -44,6 +44,18 @@ def test_a_foreign_library_works_from_cold_and_is_then_cached(toy_liberty, empty
     assert estimate(LEAST, ["noc"], liberty=[toy_liberty()]) == first
 
 
+def test_cells_can_be_left_out_and_the_unit_may_follow_the_files(toy_liberty, capsys):
+    def report(*options):
+        assert main(["area", "--preset", "fpga", "--json", *options]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    plain = report("--liberty", str(toy_liberty()), "noc")
+    assert list(plain["units"]) == ["noc"] and (plain["dont_use"], plain["wire_ff_per_pin"]) == ([], 0.26)
+    assert main(["area", "noc", "--liberty", str(toy_liberty()), "--dont-use", "fl?p"]) == 2
+    assert "no flip-flop" in capsys.readouterr().err
+    assert report("noc", "--dont-use", "FA*")["dont_use"] == ["*x1p*_ASAP7*", "*xp*_ASAP7*", "FA*"]
+
+
 def test_without_opensta_the_path_is_null_and_the_remedy_is_given(monkeypatch, tmp_path):
     area = estimate(LEAST, ["noc"]).units["noc"].cell_area_mm2
     monkeypatch.setenv("PATH", str(tmp_path))
@@ -103,4 +115,4 @@ def test_the_papers_units_are_smaller_than_its_own_at_its_clock(asap7, opensta):
     assert all(unit.critical_path_ps <= paper.CLOCK_PERIOD_PS for unit in result.units.values())
     areas = {name: result.components[name].cell_area_mm2 for name in paper.LOGIC}
     assert all(0 < area < paper.LOGIC[name].area_mm2 for name, area in areas.items())
-    assert sum(areas.values()) <= 43
+    assert sum(areas.values()) <= 46

@@ -52,7 +52,8 @@ def play(library, tmp_path):
     """The outputs of a mapped module in each cycle. Inputs keep their values until a cycle names them."""
 
     def run(module, cycles):
-        netlist = map_to_cells(tmp_path, elaborate(tmp_path, sources(module).values(), module.name), library)
+        texts = sources(module, library.target).values()
+        netlist = map_to_cells(tmp_path, elaborate(tmp_path, texts, module.name, library), library)
         flip_flops = [node for node in netlist.nodes if node.kind == library.flip_flop.name]
         gates = [node for node in netlist.nodes if node.kind != library.flip_flop.name]
         driver = {net: gate for gate in gates for net in nets_of(gate.outputs)}

@@ -25,11 +25,15 @@ def test_tables_interpolate_and_extrapolate():
 
 
 def test_cells_are_recognised_by_function(library, toy_liberty):
-    assert library.full_adder.inverting and list(library.flip_flop.outputs.values()) == ["IQN"]
-    assert sorted(map(len, library.selector.terms)) == [2, 2, 3]
+    assert library.target.inverting and list(library.flip_flop.outputs.values()) == ["IQN"]
+    assert "AO222x2_ASAP7_75t_R" in [gate.name for gate in library.gates]
     toy = load_library([toy_liberty()])
-    assert (toy.full_adder.sum, toy.full_adder.carry, toy.full_adder.inverting) == ("S", "CO", False)
-    assert toy.flip_flop.outputs == {"Q": "IQ"} and toy.selector is None
+    assert toy.target.adder.pins == ("A", "B", "C", "S", "CO") and not toy.target.inverting
+    assert toy.flip_flop.outputs == {"Q": "IQ"}
+
+
+def test_each_input_carries_its_wire(toy_liberty):
+    assert load_library([toy_liberty()]).cells["nand2"].inputs == pytest.approx({"A": 2.26, "B": 2.26})
 
 
 @pytest.mark.parametrize("kind", ["flip-flop", "inverter", "buffer", "nand"])

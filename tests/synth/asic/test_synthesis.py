@@ -11,8 +11,9 @@ from arkfhe.hdl.catalogue import unit_named
 from arkfhe.hdl.emit import sources
 from arkfhe.hdl.module import Module
 from arkfhe.hdl.ram import RAM_MODULE, Ram
+from arkfhe.synth.asic.cells import Library
 from arkfhe.synth.asic.liberty import read_bytes
-from arkfhe.synth.asic.libraries import load_library
+from arkfhe.synth.asic.libraries import _cells_of
 from arkfhe.synth.asic.synthesis import synthesize, synthesize_flat
 from arkfhe.synth.asic.technology import RAM_ACCESS_PS
 from arkfhe.synth.tools import run_opensta, run_yosys
@@ -61,7 +62,7 @@ def one(module, library):
 
 
 def flat(module, library, folder):
-    modules = [text for name, text in sources(module).items() if name != f"{RAM_MODULE}.v"]
+    modules = [text for name, text in sources(module, library.target).items() if name != f"{RAM_MODULE}.v"]
     return synthesize_flat(module, modules, library, folder)
 
 
@@ -111,8 +112,8 @@ def test_summed_modules_agree_with_a_flat_synthesis(unit, word_bits, library, op
 
 
 def test_the_tools_agree_on_the_original_liberty_files(asap7, opensta, tmp_path):
-    """Yosys's count of the area, and OpenSTA's timing with the files as they came."""
-    library = load_library(asap7)
+    """Yosys's count of the area, and OpenSTA's timing with the files as they came, which have no wires."""
+    library = Library("ASAP7", (cell for path in asap7 for cell in _cells_of(path)), wire=0)
     result = flat(unit_named("autou", Machine(lanes=4, word_bits=8, clusters=1)), library, tmp_path)
     run_yosys(
         tmp_path,

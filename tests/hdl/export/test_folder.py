@@ -1,7 +1,10 @@
 import json
 import os
+import re
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -15,6 +18,9 @@ from arkfhe.sim.rtl.verilator import lint
 from arkfhe.synth.tools import run_yosys
 
 TINY = preset("tiny").machine
+ROOT = Path(__file__).parents[3]
+
+needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
 
 
 def generate_in_new_process(arguments, out, hash_seed):
@@ -27,6 +33,7 @@ def generate_in_new_process(arguments, out, hash_seed):
     "arguments",
     [
         ["--preset", "tiny"],
+        pytest.param(["--preset", "tiny", "--target", "asic", "--prefix", "x_"], marks=pytest.mark.full),
         *(pytest.param([unit, "--preset", "ark"], marks=pytest.mark.full) for unit in UNITS),
     ],
     ids=" ".join,
@@ -34,7 +41,7 @@ def generate_in_new_process(arguments, out, hash_seed):
 def test_verilog_is_reproducible_and_passes_lint(arguments, tmp_path):
     report, first = generate_in_new_process(arguments, tmp_path / "first folder", "1")
     assert generate_in_new_process(arguments, tmp_path / "second", "2")[1] == first
-    assert set(first) == {*report["files"], "files.f", "manifest.json"}
+    assert set(first) == {*report["files"], *report["flow"], "files.f", "manifest.json"}
     for unit in report["units"].values():
         assert lint(tmp_path / "first folder", unit["top"], unit["files"]) == ""
 
@@ -56,6 +63,49 @@ def test_earlier_output_is_replaced_but_a_users_file_is_not(tmp_path):
         generate(TINY, ["autou"], tmp_path)
     assert (tmp_path / "manifest.json").read_text() == "mine"
     assert not (tmp_path / "ark_autou.v").exists()
+
+
+def test_every_module_states_its_contract_in_ascii(tmp_path):
+    for name in generate(TINY, ["chip"], tmp_path)["files"]:
+        header = (tmp_path / name).read_text(encoding="ascii").partition("\nmodule ")[0].splitlines()
+        # Neither a class's signature, nor the name of a symbol that has no spelling.
+        assert len(header[1].split()) > 3 and not re.search(r"\w\(\w+: |\\N\{", "".join(header)), name
+    lane = (tmp_path / "ark_madu_lane_w40.v").read_text()
+    assert "follow the operands by 7 cycles" in lane and re.search(r"^//   out o +40$", lane, re.MULTILINE)
+
+
+@needs_icarus
+def test_two_configurations_share_a_design_under_prefixes(tmp_path):
+    """Both have RAMs, and modules that would have the same name and different contents."""
+    machines, files, tops = {"one_": TINY, "two_": preset("fpga").machine}, [], []
+    for prefix, machine in machines.items():
+        manifest = generate(machine, ["bconvu", "madu"], tmp_path, prefix=prefix)
+        assert all(name.startswith(prefix) for name in manifest["files"])
+        files += manifest["files"]
+        tops += [unit["top"] for unit in manifest["units"].values()]
+    instances = " ".join(f"{top} {top}_unit ();" for top in tops)
+    widths = "$bits(one_ark_madu_unit.o_data), $bits(two_ark_madu_unit.o_data)"
+    (tmp_path / "top.v").write_text(
+        f'module top; {instances} initial $display("%0d %0d", {widths}); endmodule'
+    )
+    subprocess.run(["iverilog", "-g2012", "-s", "top", "top.v", *files], cwd=tmp_path, check=True)
+    printed = subprocess.check_output(["vvp", "a.out"], cwd=tmp_path, text=True)
+    assert printed.split() == [str(machine.lanes * machine.word_bits) for machine in machines.values()]
+
+
+@pytest.mark.parametrize("prefix", ["1a", "a b", "../a", "a;", "é", "a\n", "\\1", "a" * 65])
+def test_a_prefix_that_is_no_identifier_is_refused(prefix, tmp_path):
+    with pytest.raises(InputError, match="a prefix is") as refusal:
+        generate(TINY, ["noc"], tmp_path, prefix=prefix)
+    assert "\n" not in str(refusal.value) and not any(tmp_path.iterdir())
+
+
+@needs_icarus
+def test_the_manuals_command_compiles_from_another_folder(tmp_path):
+    (command,) = re.findall(r"^iverilog .*", (ROOT / "docs" / "other-flows.md").read_text(), re.MULTILINE)
+    generate(TINY, ["autou"], tmp_path / "build" / "autou")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    assert "64 of 64 words" in subprocess.check_output(command, shell=True, cwd=tmp_path, text=True)
 
 
 def test_autou_needs_no_ram_and_only_two_way_swaps():

@@ -31,7 +31,7 @@ _SYNTHESIS = """\
 read_liberty -lib cells.lib
 {reads}
 hierarchy -check -top {top}
-proc
+proc -norom
 
 # Only the leaves are flattened, which leaves their cells in the modules that use them.
 setattr -mod -set keep_hierarchy 1 *{leaves}
@@ -54,7 +54,7 @@ abc -liberty cells.lib -constr abc.constr -script +{abc}
 splitnets
 opt_clean -purge
 check -assert
-write_verilog -noattr -noexpr -nohex -nodec netlist.vg
+write_verilog -noattr -noexpr -nohex -nodec -simple-lhs netlist.vg
 stat -liberty cells.lib -top {top}
 """
 

@@ -51,9 +51,10 @@ def run(args: Namespace, config: Config) -> Report:
             c.name,
             "ok" if c.passed else "FAILED",
             "" if c.seconds is None else f"{c.seconds * 1e3:.2f}",
-            c.detail,
         )
         for c in checks
     ]
-    text = f"{table(('check', 'result', 'ms', ''), rows)}\n{data['passed']} passed, {failed} failed\n{footer}"
+    header, *lines = table(("check", "result", "ms"), rows).splitlines()
+    lines = [f"{line:<{len(header)}}  {check.detail}" for line, check in zip(lines, checks, strict=True)]
+    text = "\n".join([header, *lines, f"{data['passed']} passed, {failed} failed", footer])
     return Report(data, text, ok=not failed)

@@ -100,20 +100,21 @@ def check_ops(context: Context, rng: np.random.Generator) -> Iterator[Check]:
         "conjugate": (lambda: ev.conjugate(a), x.conj()),
         "hrescale": (lambda: ev.rescale(product()), x * y),
     }
-    tolerance = _tolerance(context.scheme)
     for name, (call, expected) in cases.items():
         try:
             result, seconds = timed(call)
         except InputError as error:
             yield Check(name, False, str(error))
         else:
+            tolerance = _tolerance(context.scheme, name in ("hmult", "hrot", "conjugate", "hrescale"))
             yield compare_slots(name, context.decrypt(result), expected, tolerance, seconds)
 
 
-def _tolerance(scheme: Scheme) -> float:
-    """For the worst slot after an encryption and a key switching at the top level: a bit at least."""
+def _tolerance(scheme: Scheme, switches: bool) -> float:
+    """For the worst slot at the top level, after an encryption and perhaps a key switching."""
     level = scheme.max_level
-    deviation = math.hypot(noise.encryption(scheme, symmetric=False), noise.switching(scheme, level, RELIN))
+    switching = noise.switching(scheme, level, RELIN) if switches else 0
+    deviation = math.hypot(noise.encryption(scheme, symmetric=False), switching)
     scale = min(float(scheme.scale_at(level - below)) for below in (0, 1))
     modelled = _DEVIATIONS * noise.Noise("", level, deviation / scale, scheme.max_slots).typical
     return min(max(modelled, 2.0**-46), noise.USABLE_ERROR)  # The floor is the doubles' own error.

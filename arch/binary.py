@@ -21,7 +21,7 @@ from .machine import Machine
 from .timing import fingerprint
 
 FORMAT_VERSIONS = (1, 2)
-"""Version 2 adds `log_degree` to the machine. A binary for N = lanes² needs none, and is of version 1."""
+"""Version 2 adds the machine's `optional_settings`. A binary that needs none of them is of version 1."""
 
 MAGIC = b"arkfhe binary\n"
 LISTING_MAGIC = b"; arkfhe listing\n"
@@ -68,7 +68,7 @@ class Binary:
     @exact
     def save(self, path: Path | str) -> None:
         header = {
-            "version": 1 if self.machine.is_square else 2,
+            "version": 2 if self.machine.optional_settings else 1,
             "name": self.name,
             "machine": self.machine.settings,
             "timing": fingerprint(self.machine),

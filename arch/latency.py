@@ -94,29 +94,44 @@ def madu(machine: Machine) -> int:
 
 
 def noc(machine: Machine) -> int:
-    """A register on each side of the multiplexers."""
-    return 2
+    """A register on each side of the multiplexers, and those of the wires."""
+    return machine.noc_latency
 
 
 # The chip around the units.
 
-OPERAND_READ = 3 + RAM_READ
-"""From a unit's request to its operand: registers at the port, behind the banks and at the unit."""
-
-DISPATCH = 3
-"""From an instruction's issue to its first request: the prime's lookup, the way out, the sequencer."""
-
 FETCH_START = 3
 """Besides the memory's latency, from the start of a program to the first word at the decoder."""
-
-DMA_START = DISPATCH + 2
-"""From the issue of a transfer to its first address, if the DMA engine is idle."""
 
 DMA_TURN = 1
 """From the end of a transfer to the first address of the next, if either is a store."""
 
-STORE_DATA = OPERAND_READ + 2
-"""From a store's first address to its first beat."""
+QUEUE = 2
+"""From a push into an empty queue to its output."""
 
 DMA_END = 2
-"""From a load's last beat, or a store's last response, to the issue of an instruction that waits for it."""
+"""From a load's last beat leaving its queue, or a store's last response, to an issue that waits for it."""
+
+
+def operand_read(machine: Machine) -> int:
+    """From a unit's request to its operand.
+
+    There are registers at the port, behind the banks and at the unit, the RAM's own, and those of the wires.
+    """
+    return machine.read_latency
+
+
+def memory_wires(machine: Machine) -> tuple[int, int]:
+    """The registers on the way from a port to its banks, and on the way back."""
+    both = operand_read(machine) - 3 - RAM_READ
+    return both // 2, both - both // 2
+
+
+def dispatch(machine: Machine) -> int:
+    """From an instruction's issue to its first request: the prime's lookup, the way out, the sequencer."""
+    return 1 + machine.command_latency + 1
+
+
+def dma_start(machine: Machine) -> int:
+    """From the issue of a transfer to its start, if the DMA engine is idle."""
+    return dispatch(machine) + QUEUE

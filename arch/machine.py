@@ -20,6 +20,10 @@ MADUS = 2
 LEAST_SCRATCHPAD_SLOTS = 12
 """In a cluster: room for every operand of the longest instruction, and for its result."""
 
+WIRES = {"command_latency": 1, "read_latency": 4, "noc_latency": 2}
+"""The pipeline depths that grow with a chip's size, and the least of each, which is its default."""
+
+_LONGEST_WIRE = 64
 _WIDEST_BEAT_BYTES = 128  # AXI4's limit.
 
 
@@ -47,6 +51,10 @@ class Machine:
         limb_wise: If true, data never takes the coefficient-wise distribution, and the NoC adds the
             clusters' partial sums instead. Not available as RTL.
         log_degree: log2 of the ring degree N. By default N = lanes².
+        command_latency: Cycles in which a command travels from the decoder to the clusters.
+        read_latency: Cycles from a unit's request to its operand. Half of those beyond the least are on
+            the way to the banks, which a result also takes, and the others on the way back.
+        noc_latency: Cycles in which a vector crosses the NoC.
     """
 
     lanes: int
@@ -64,6 +72,9 @@ class Machine:
     of_twist: bool = True
     limb_wise: bool = False
     log_degree: int = ImpliedLogDegree()
+    command_latency: int = WIRES["command_latency"]
+    read_latency: int = WIRES["read_latency"]
+    noc_latency: int = WIRES["noc_latency"]
 
     def __post_init__(self) -> None:
         exact_fields(self)
@@ -112,14 +123,26 @@ class Machine:
         check_range("rf_noc_limbs", self.rf_noc_limbs, 2, 256)
         check_range("hbm_bytes_per_cycle", self.hbm_bytes_per_cycle, WORD_BYTES + 1, 1 << 16)
         check_range("hbm_latency", self.hbm_latency, 1, 1000)
+        for name, least in WIRES.items():
+            check_range(name, getattr(self, name), least, _LONGEST_WIRE)
 
     def __repr__(self) -> str:
         return f"Machine({', '.join(f'{name}={value}' for name, value in self.settings.items())})"
 
     @property
+    def optional_settings(self) -> dict[str, int]:
+        """Those that version 1 of the formats has no place for, where they are not the defaults."""
+        defaults = {"log_degree": 2 * self.log_lanes, **WIRES}
+        return {name: getattr(self, name) for name in defaults if getattr(self, name) != defaults[name]}
+
+    @property
+    def basic_settings(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if name not in ("log_degree", *WIRES)}
+
+    @property
     def settings(self) -> dict[str, Any]:
-        """The fields as files hold them, with `log_degree` only where N is not lanes²."""
-        return {k: v for k, v in asdict(self).items() if k != "log_degree" or not self.is_square}
+        """The fields as files hold them."""
+        return self.basic_settings | self.optional_settings
 
     @property
     def is_square(self) -> bool:

@@ -4,7 +4,7 @@ from itertools import count
 from typing import NamedTuple
 
 from . import isa, latency
-from .machine import COLUMNS, Machine
+from .machine import COLUMNS, WORD_BYTES, Machine
 
 _BURST_BYTES = 4096  # An AXI burst may not cross such a boundary.
 
@@ -27,7 +27,9 @@ def madu_write_back(machine: Machine) -> int:
     period, the write would meet the last term's own read instead.
     """
     periods = range(2, isa.DOT_TERMS + 2)
-    return next(n for n in count(latency.OPERAND_READ + latency.madu(machine)) if all(n % p for p in periods))
+    return next(
+        n for n in count(latency.operand_read(machine) + latency.madu(machine)) if all(n % p for p in periods)
+    )
 
 
 def madu_idle_step(machine: Machine, terms: int) -> int:
@@ -39,11 +41,21 @@ def burst_beats(machine: Machine) -> int:
     return min(_BURST_BYTES, machine.limb_bytes // machine.channels) // machine.beat_bytes
 
 
+def vector_beats(machine: Machine) -> int:
+    """Beats in a channel's share of one vector."""
+    return machine.lanes * WORD_BYTES // (machine.beat_bytes * machine.channels)
+
+
+def burst_rows(machine: Machine) -> int:
+    return burst_beats(machine) // vector_beats(machine)
+
+
 class Shapes:
     """The shape of every instruction on one machine."""
 
     def __init__(self, machine: Machine) -> None:
         self._machine, self._write_back = machine, madu_write_back(machine)
+        self._read = latency.operand_read(machine)
         self.move = self._stream(0)
         self.nttu = self._stream(latency.nttu(machine))
         self.nttu_period = latency.nttu_period(machine)
@@ -51,12 +63,12 @@ class Shapes:
         self.noc = self._stream(latency.noc(machine))
 
     def _stream(self, unit_latency: int) -> Shape:
-        writes = latency.OPERAND_READ + unit_latency
+        writes = self._read + unit_latency
         return Shape(self._machine.rows, writes, writes + self._machine.rows)
 
     def table(self, rows: int) -> Shape:
         """The table's owner is blocked until `end`."""
-        return Shape(rows, 0, rows + latency.OPERAND_READ)
+        return Shape(rows, 0, rows + self._read)
 
     def madu(self, terms: int, spaced: bool) -> Shape:
         busy = self._machine.rows * (terms + spaced)
@@ -65,7 +77,7 @@ class Shapes:
     def bconvu(self, inputs: int, outputs: int) -> Shape:
         period = latency.bconvu_period(inputs, outputs)
         busy = self._machine.chunk_rows // COLUMNS * period
-        writes = latency.OPERAND_READ + latency.bconvu(self._machine, inputs)
+        writes = self._read + latency.bconvu(self._machine, inputs)
         return Shape(busy, writes, writes + busy - period + COLUMNS * outputs)
 
 
@@ -86,7 +98,8 @@ class DmaTimer:
 
     The memory takes an address a cycle, and moves beats in order, each no sooner than `hbm_latency` after
     its read address and than the bandwidth allows. It answers a write `hbm_latency` after the last beat.
-    Loads overlap each other's latency; a store runs alone.
+    Loads overlap each other's latency; a store runs alone, and gathers its first burst before it sends it.
+    A channel's queues are deep enough that it never keeps such a memory waiting.
 
     Attributes:
         done: For each transfer, the first cycle in which an instruction that waits for it can issue.
@@ -98,6 +111,8 @@ class DmaTimer:
         self._beat = machine.beat_bytes * machine.channels
         self._limb = machine.limb_bytes
         self._bursts = self._limb // self._beat // burst_beats(machine)
+        self._start = latency.dma_start(machine)
+        self._gather = latency.operand_read(machine) + burst_rows(machine) - 1 + latency.QUEUE
         self._addresses_free = 0
         self._bus_free = 0  # In bytes at full rate since cycle 0, so that fractions of a cycle add up.
         self._after_store = False
@@ -114,12 +129,12 @@ class DmaTimer:
         return self.finished(isa.DMA_QUEUE - 1)
 
     def add(self, issue: int, *, store: bool) -> None:
-        address = max(issue + latency.DMA_START, self._addresses_free)
+        address = max(issue + self._start, self._addresses_free)
         if store or self._after_store:
             address = max(address, self.finished(0) + latency.DMA_TURN)
         self._addresses_free, self._after_store = address + self._bursts, store
-        start = max(self._bus_free, (address + (latency.STORE_DATA if store else self._latency)) * self._rate)
+        start = max(self._bus_free, (address + (self._gather if store else self._latency)) * self._rate)
         self._bus_free = start + self._limb
         last_beat = -(-(self._bus_free - self._beat) // self._rate)
         self.beats = -(-start // self._rate), last_beat
-        self.done.append(last_beat + store * self._latency + latency.DMA_END)
+        self.done.append(last_beat + (self._latency if store else latency.QUEUE) + latency.DMA_END)

@@ -7,7 +7,6 @@ that succeeded; the host knows its length, so it has no framing.
 """
 
 import zlib
-from dataclasses import asdict
 from enum import IntEnum
 
 from .encoding import WORD_BITS, formats
@@ -58,7 +57,7 @@ def identity(machine: Machine) -> dict[str, int]:
     """The words of `Space.IDENTITY`, in order. The first two keep their places in every version.
 
     `release` changes with the instructions' encoding and the units' latencies, on which a binary depends.
-    Both change with N, so it also tells rings apart.
+    It also covers the settings that have no word of their own.
     """
     encoding = [
         (form.opcode, [(field.name, field.start, field.bits) for field in form.fields])
@@ -67,8 +66,10 @@ def identity(machine: Machine) -> dict[str, int]:
     return {
         "magic": MAGIC,
         "version": VERSION,
-        **{name: int(value) for name, value in asdict(machine).items() if name != "log_degree"},
-        "release": zlib.crc32(repr((encoding, fingerprint(machine))).encode()),
+        **{name: int(value) for name, value in machine.basic_settings.items()},
+        "release": zlib.crc32(
+            repr((encoding, fingerprint(machine), *machine.optional_settings.items())).encode()
+        ),
     }
 
 

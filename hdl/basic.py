@@ -33,6 +33,8 @@ class Bitwise(Module):
 class Hold(Bitwise):
     """o is i as it was in the last cycle with `load`."""
 
+    in_simulation = "inline"
+
     def ports(self) -> dict[str, Member]:
         return {"load": In(1), "i": In(self.width), "o": Out(self.width)}
 

@@ -41,18 +41,22 @@ class Noc(Unit):
         word, clusters = self.machine.word_bits, range(self.machine.clusters)
         row = m.counter(self.machine.log_rows, io.i_valid, "row")
         phase = row[self.machine.chunk_rows.bit_length() - 1 :]
+        there, back = self.latency // 2, (self.latency - 1) // 2  # The multiplexers have one register more.
         sent = [
             [
-                m.place(Delay(word), f"send{cluster}_{lane}", i=value).o
+                m.place(Delay(word, there), f"send{cluster}_{lane}", i=value).o
                 for lane, value in enumerate(words(getattr(io, f"i_data{cluster}"), word))
             ]
             for cluster in clusters
         ]
         for cluster in clusters:
-            source = m.register(Mux(io.i_broadcast, io.i_source, phase ^ cluster), f"source{cluster}")
+            source = m.delay(Mux(io.i_broadcast, io.i_source, phase ^ cluster), there, f"source{cluster}")
             received = [
                 place_select(m, f"receive{cluster}_{lane}", source, same_lane)
                 for lane, same_lane in enumerate(zip(*sent, strict=True))
             ]
-            m.d.comb += getattr(io, f"o_data{cluster}").eq(Cat(received))
+            vector = Cat(received)
+            if back:
+                vector = m.place(Delay(self.vector_bits, back), f"return{cluster}", i=vector).o
+            m.d.comb += getattr(io, f"o_data{cluster}").eq(vector)
         m.d.comb += io.o_valid.eq(m.delay(io.i_valid, self.latency, "valid", reset=True))

@@ -12,8 +12,9 @@ RAM_MODULE = "ark_ram"
 
 # Written by hand because Amaranth's memories carry an initial value for every row.
 RAM_VERILOG = f"""\
-// One write port and one read port. read_data changes only in the cycle after a read. A read of
-// the row that is being written returns the old word. Rows have no initial value.
+// One write port and one read port. read_data changes only in the cycle after a read. Rows have no
+// initial value. The design never reads a row while it is being written: this model then gives X, or noise
+// under Verilator, and a macro may give anything.
 // SINGLE_PORT promises that the two addresses are equal, and that read and write never coincide.
 module {RAM_MODULE} #(
   parameter WIDTH = 1,
@@ -33,6 +34,12 @@ module {RAM_MODULE} #(
   initial read_data = 0;
   always @(posedge clk) begin
     if (read) read_data <= rows[read_address];
+    if (SINGLE_PORT == 0 && read && write && read_address == write_address)
+`ifdef VERILATOR
+      read_data <= {{WIDTH{{$random < 0}}}} ^ write_data ^ rows[read_address];
+`else
+      read_data <= {{WIDTH{{1'bx}}}};
+`endif
     if (write) rows[write_address] <= write_data;
   end
 endmodule

@@ -12,4 +12,5 @@ from .studies.sweep import sweep as sweep
 from .timing.excerpts import model_program as model_program
 from .timing.model import time_binary as time_binary
 from .timing.power import average_watts as average_watts
+from .timing.retime import retime as retime
 from .timing.trace import write_trace as write_trace

@@ -1,12 +1,19 @@
 """The named configurations."""
 
+import math
 from functools import cache
 
 from ...base.settings import choose
 from ...golden.ckks.params import BootstrapPlan, Scheme
 from ..fpga import on_block_ram
-from ..machine import Machine
+from ..machine import WIRES, Machine
 from .config import Config
+
+_CLUSTER_MM = 9.5
+"""The side of a cluster, which has about 90 mm² in the paper's Table IV."""
+
+_MM_PER_CYCLE = 2
+"""Assumed for a wire with repeaters, between two registers at 1 GHz."""
 
 
 def _ark_chain(*, log_degree: int, secret_weight: int, radix: int) -> Scheme:
@@ -23,8 +30,19 @@ def _ark_chain(*, log_degree: int, secret_weight: int, radix: int) -> Scheme:
     )
 
 
+def _ark_wires() -> dict[str, int]:
+    """Four square clusters lie two by two around the decoder, with their units in their middles.
+
+    Wires run along the two axes. The distance from the middle to a corner is thus a cluster's side.
+    """
+    side, diagonal = (math.ceil(sides * _CLUSTER_MM / _MM_PER_CYCLE) for sides in (1, 2))
+    extra = {"command_latency": side, "read_latency": 2 * side, "noc_latency": diagonal}
+    return {name: least + extra[name] for name, least in WIRES.items()}
+
+
 def _ark() -> tuple[Scheme, Machine]:
-    return _ark_chain(log_degree=16, secret_weight=512, radix=32), Machine(lanes=256, word_bits=61)
+    machine = Machine(lanes=256, word_bits=61, **_ark_wires())
+    return _ark_chain(log_degree=16, secret_weight=512, radix=32), machine
 
 
 def _small() -> tuple[Scheme, Machine]:

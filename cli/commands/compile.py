@@ -3,13 +3,15 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ...arch.binary import LISTING_MAGIC, MAGIC
+from ...arch.binary import LISTING_MAGIC, MAGIC, Binary, is_binary
 from ...arch.configs.config import Config
+from ...base.errors import InputError
 from ...base.files import check_replaceable
+from ...frontend.session import Options
 from ...sim.host.compilation import compile_program
 from ...sim.host.serving import describe_keys, needed_keys
 from ..options.client import about_client, add_client, served
-from ..options.program import add_program, options_of
+from ..options.program import add_program, options_of, retimed
 from ..reports.report import Report, progress
 
 
@@ -21,22 +23,34 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def run(args: Namespace, config: Config) -> Report:
-    (program, config), listing = served(args, config), Path(f"{args.out}.lst")
-    check_replaceable(args.out, MAGIC)
-    check_replaceable(listing, LISTING_MAGIC)
-    progress(f"compiling {program.name}")
-    binary = compile_program(program, config, options_of(args))
-    keys = needed_keys(program, config, options_of(args))
-    binary.save(args.out)
+def _save(binary: Binary, out: Path) -> Report:
+    listing = _listing(out)
+    binary.save(out)
     binary.save_listing(listing)
     data = {
         "instructions": len(binary.phases),
         "code_bytes": len(binary.code),
-        "memory_bytes": len(binary.symbols) * config.machine.limb_bytes,
-        "binary": str(args.out),
+        "memory_bytes": len(binary.symbols) * binary.machine.limb_bytes,
+        "binary": str(out),
         "listing": str(listing),
-        "keys": keys,
     }
-    text = f"Wrote {len(binary.phases):,} instructions to {args.out}, and their listing to {listing}"
-    return about_client(Report(data, f"{text}\nKeys needed: {describe_keys(keys)}"), program, config)
+    return Report(data, f"Wrote {len(binary.phases):,} instructions to {out}, and their listing to {listing}")
+
+
+def _listing(out: Path) -> Path:
+    return Path(f"{out}.lst")
+
+
+def run(args: Namespace, config: Config) -> Report:
+    check_replaceable(args.out, MAGIC)
+    check_replaceable(_listing(args.out), LISTING_MAGIC)
+    if is_binary(path := Path(args.program)):
+        if args.set or args.keys or args.input or options_of(args) != Options():
+            raise InputError(f"{path} is already compiled; it can only be re-timed, without other options")
+        return _save(retimed(path, Binary.load(path), config.machine), args.out)
+    program, config = served(args, config)
+    progress(f"compiling {program.name}")
+    binary = compile_program(program, config, options_of(args))
+    keys, report = needed_keys(program, config, options_of(args)), _save(binary, args.out)
+    text = f"{report.text}\nKeys needed: {describe_keys(keys)}"
+    return about_client(Report(report.data | {"keys": keys}, text), program, config)

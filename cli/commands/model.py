@@ -20,7 +20,7 @@ from ...sim.timing.excerpts import Modelled, model_program
 from ...sim.timing.model import CLOCK_HZ, Timing, Work, time_binary
 from ...sim.timing.tape import record
 from ..options.client import about_client, add_client, served
-from ..options.program import add_program, note_lines, options_of
+from ..options.program import add_program, note_lines, options_of, retimed
 from ..reports.report import Report, progress, table
 
 
@@ -114,9 +114,8 @@ def _summarise_file(path: Path, args: Namespace, config: Config) -> Report:
     if args.set or args.keys or args.input or options_of(args) != Options():
         raise InputError(f"{path} is already compiled; give the options to `arkfhe compile`")
     if args.preset or args.config:
-        if binary.machine != config.machine:
-            raise InputError(f"{path} was built for another machine; leave out --preset and --config")
-        return summarise(_timed(binary, args), Refresh())
+        fitted = retimed(path, binary, config.machine)
+        return summarise(_timed(fitted, args), Refresh())
     report, primes = summarise(_timed(binary, args), Refresh()), {symbol.prime for symbol in binary.symbols}
     for known in map(preset, NAMES):
         if known.machine == binary.machine and primes - {0} <= {*known.scheme.q, *known.scheme.p}:

@@ -3,11 +3,16 @@
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Mapping
+from pathlib import Path
 
+from ...arch.binary import Binary
+from ...arch.machine import Machine
 from ...base.errors import InputError
 from ...frontend.program import Program
 from ...frontend.session import Options
+from ...sim.timing.retime import retime
 from ...workloads.catalogue import BUILT_IN, load_program
+from ..reports.report import progress
 
 
 def assignment(text: str) -> tuple[str, str]:
@@ -67,3 +72,15 @@ def note_lines(notes: Mapping[str, object]) -> list[str]:
 
 def options_of(args: Namespace) -> Options:
     return Options(min_ks=not args.no_min_ks, of_limb=not args.no_of_limb, optimize=args.optimize)
+
+
+def retimed(path: Path, binary: Binary, machine: Machine) -> Binary:
+    """The `binary` in the file `path`, fitted to the wires of `machine` if those are not its own."""
+    if binary.machine == machine:
+        return binary
+    try:
+        fitted = retime(binary, machine)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    progress(f"{path} was compiled for other wires, and is re-timed; compiling it again may be faster")
+    return fitted

@@ -8,10 +8,24 @@ from ...arch.registers import ADDRESS_BITS
 from ..module import Circuit, Ports
 
 _INCREMENTING = 1
+_NORMAL_BUFFERABLE = 0b0011
+"""AxCACHE: plain memory that an interconnect may buffer and repack, and that no cache need hold."""
+
+DATA, INSTRUCTIONS = 0b010, 0b110
+"""AxPROT: unprivileged and non-secure."""
 
 
 def _address_channel(name: str) -> dict[str, Member]:
-    widths = {"id": 1, "addr": ADDRESS_BITS, "len": 8, "size": 3, "burst": 2, "valid": 1}
+    widths = {
+        "id": 1,
+        "addr": ADDRESS_BITS,
+        "len": 8,
+        "size": 3,
+        "burst": 2,
+        "cache": 4,
+        "prot": 3,
+        "valid": 1,
+    }
     return {name + signal: Out(bits) for signal, bits in widths.items()} | {f"{name}ready": In(1)}
 
 
@@ -29,7 +43,14 @@ def write_manager(prefix: str, data_bytes: int) -> dict[str, Member]:
 
 
 def lite_subordinate(prefix: str, address_bits: int) -> dict[str, Member]:
-    inputs = {"awaddr": address_bits, "wdata": 32, "wstrb": 4, "araddr": address_bits}
+    inputs = {
+        "awaddr": address_bits,
+        "awprot": 3,
+        "wdata": 32,
+        "wstrb": 4,
+        "araddr": address_bits,
+        "arprot": 3,
+    }
     inputs |= dict.fromkeys(("awvalid", "wvalid", "bready", "arvalid", "rready"), 1)
     outputs = {"bresp": 2, "rdata": 32, "rresp": 2}
     outputs |= dict.fromkeys(("awready", "wready", "bvalid", "arready", "rvalid"), 1)
@@ -47,7 +68,9 @@ def bus(io: Ports, prefix: str) -> Ports:
     )
 
 
-def drive_burst(m: Circuit, port: Ports, channel: str, address: Any, length: Any, data_bytes: int) -> None:
+def drive_burst(
+    m: Circuit, port: Ports, channel: str, address: Any, length: Any, data_bytes: int, access: int
+) -> None:
     """Describe a burst of length + 1 full beats on the address `channel`, which is `ar` or `aw`."""
     fields = {
         "id": 0,
@@ -55,5 +78,7 @@ def drive_burst(m: Circuit, port: Ports, channel: str, address: Any, length: Any
         "len": length,
         "size": data_bytes.bit_length() - 1,
         "burst": _INCREMENTING,
+        "cache": _NORMAL_BUFFERABLE,
+        "prot": access,
     }
     m.d.comb += [getattr(port, channel + name).eq(value) for name, value in fields.items()]

@@ -62,7 +62,7 @@ class Fetch(Module):
                 next_address.eq(next_address + _BURST_WORDS * WORD_BYTES),
             ]
             m.d.sync += [address.eq(next_address), length.eq(words - 1)]
-        axi.drive_burst(m, bus, "ar", address, length, WORD_BYTES)
+        axi.drive_burst(m, bus, "ar", address, length, WORD_BYTES, axi.INSTRUCTIONS)
 
         pop = m.wire(io.valid & (io.take | ~io.running), "pop")
         queue = m.place(Fifo(WORD_BITS, depth), "queue", push=bus.rvalid, i=bus.rdata, pop=pop)

@@ -17,7 +17,7 @@ from ..ram import Ram
 @dataclass(frozen=True)
 class Issue(Module):
     """Takes a word a cycle. An instruction issues in the cycle after its last word at the earliest, once
-    its delay has passed and the transfers allow; `command` carries it two cycles later.
+    its delay has passed and the transfers allow; `command` carries it 1 + `command_latency` cycles later.
 
     `halt` is high as HALT issues. `illegal` is high in the cycle after an illegal instruction issued, which
     then has no effect, or if the words run out.
@@ -103,8 +103,8 @@ class Issue(Module):
             io.issued.eq(checking & legal & ~stopped),
             io.command.eq(
                 Cat(
-                    m.register(io.issued, "dispatched", reset=True),
-                    m.register(Cat(checked, primes.read_data), "payload"),
+                    m.delay(io.issued, self.machine.command_latency, "dispatched", reset=True),
+                    m.delay(Cat(checked, primes.read_data), self.machine.command_latency, "payload"),
                 )
             ),
         ]

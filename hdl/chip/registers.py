@@ -40,7 +40,9 @@ class Registers(Module):
 
     def build(self, m: Circuit, io: Ports) -> None:
         bus = axi.bus(io, "control")
-        writing = m.wire(bus.awvalid & bus.wvalid & ~bus.bvalid, "writing")
+        # A write is taken in the cycle after its address and its data were both offered, as they still are.
+        writing = Signal()
+        m.d.sync += writing.eq(bus.awvalid & bus.wvalid & ~writing & ~bus.bvalid)
         m.d.comb += [bus.awready.eq(writing), bus.wready.eq(writing), bus.bresp.eq(0), bus.rresp.eq(0)]
         m.d.sync += bus.bvalid.eq(writing | (bus.bvalid & ~bus.bready))
 

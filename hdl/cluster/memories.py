@@ -10,7 +10,7 @@ from ...arch import isa, latency
 from ...arch.encoding import slot_bits, slot_counts
 from ...arch.isa import Memory
 from ...arch.machine import Machine
-from ..basic import Delay, place_select
+from ..basic import Delay, Hold, place_select
 from ..module import Circuit, any_of
 from .banks import Banks, access_layout
 
@@ -44,7 +44,8 @@ class _Client(NamedTuple):
 class Memories:
     """Collects the readers and writers of a cluster, and then `connect`s each to the ports it can reach.
 
-    A write carries its data. Read data arrives `latency.OPERAND_READ` cycles after the request.
+    A write carries its data. Read data arrives `latency.operand_read` cycles after the request, and stays
+    until the next arrives, so the inputs of an idle unit do not move.
     """
 
     def __init__(self, m: Circuit, machine: Machine) -> None:
@@ -62,7 +63,7 @@ class Memories:
         self._writers.append(_Client(name, request, ports, data))
 
     def _port(self, port: int, layout: StructLayout) -> tuple[Any, Any]:
-        """A port's access and its written data, a cycle after the request."""
+        """A port's access and its written data, as they reach the banks."""
         m = self._m
         readers, writers = (
             [c for c in clients if port in c.ports] for clients in (self._readers, self._writers)
@@ -75,18 +76,29 @@ class Memories:
             access.slot.eq(any_of(Mux(asks[c.name], c.request.slot, 0) for c in readers + writers)),
             access.row.eq(any_of(Mux(asks[c.name], c.request.row, 0) for c in readers + writers)),
         ]
+        out, _ = latency.memory_wires(self._machine)
+        access = m.delay(access, out, f"port{port}", reset=True)
         if not writers:
             return access, 0
         writer = any_of(Mux(asks[c.name], index, 0) for index, c in enumerate(writers))
-        return access, self._select(f"port{port}_data", writer, [c.data for c in writers])
+        writing = any_of(asks[c.name] for c in writers)
+        data = self._select(f"port{port}_data", writing, writer, [c.data for c in writers])
+        return access, self._wires(f"port{port}_out", data, out)
 
-    def _select(self, name: str, index: Any, vectors: list[Any]) -> Any:
-        if len(vectors) == 1:
-            return self._m.place(Delay(self._width), name, i=vectors[0]).o
-        return place_select(self._m, name, self._m.wire(index, f"{name}_index", range(len(vectors))), vectors)
+    def _wires(self, name: str, vector: Any, cycles: int) -> Any:
+        return self._m.place(Delay(self._width, cycles), name, i=vector).o if cycles else vector
+
+    def _select(self, name: str, load: Any, index: Any, vectors: list[Any]) -> Any:
+        """A register that takes vectors[index] on `load`."""
+        m, chosen = self._m, vectors[0]
+        if len(vectors) > 1:
+            index = m.wire(index, f"{name}_index", range(len(vectors)))
+            chosen = place_select(m, f"{name}_select", index, vectors, registered=False)
+        return m.place(Hold(self._width), name, load=load, i=chosen).o
 
     def connect(self) -> None:
         m, machine, read_data = self._m, self._machine, {}
+        _, back = latency.memory_wires(machine)
         for memory, slots in slot_counts(machine).items():
             rows, ports = machine.chunk_rows if memory == Memory.NOC else machine.rows, PORTS[memory]
             inputs = {}
@@ -95,8 +107,11 @@ class Memories:
                     port, access_layout(rows, slots)
                 )
             banks = m.place(Banks(self._width, rows, slots, len(ports)), memory.name.lower(), **inputs)
-            read_data |= {port: getattr(banks, f"read_data{user}") for user, port in enumerate(ports)}
+            for user, port in enumerate(ports):
+                read_data[port] = self._wires(f"port{port}_back", getattr(banks, f"read_data{user}"), back)
+        wait = latency.operand_read(machine) - 1
         for name, request, ports, data in self._readers:
             choice = any_of(Mux(request.port == port, index, 0) for index, port in enumerate(ports))
-            index = m.delay(choice, latency.OPERAND_READ - 1, f"{name}_choice")
-            m.d.comb += data.eq(self._select(f"{name}_operand", index, [read_data[port] for port in ports]))
+            index = m.delay(choice, wait, f"{name}_choice")
+            asked = m.delay(any_of(request.port == port for port in ports), wait, f"{name}_asked")
+            m.d.comb += data.eq(self._select(f"{name}_operand", asked, index, [read_data[p] for p in ports]))

@@ -20,7 +20,7 @@ from ..bconvu.unit import Bconvu
 from ..fifo import Fifo
 from ..instruction import Decoded, command_layout
 from ..madu import Madu
-from ..module import Circuit, Module, Ports, select, words
+from ..module import Circuit, Module, Ports, any_of, select, words
 from ..noc import Noc
 from ..nttu.unit import Nttu
 from ..unit import Unit
@@ -53,6 +53,10 @@ class Sequencer(Module):
 
     machine: Machine
 
+    @property
+    def _reading(self) -> int:
+        return latency.operand_read(self.machine)
+
     def _ports(self, unit: Unit | None, *requests: str) -> dict[str, Member]:
         fields = unit.fields if unit else {}
         return {
@@ -83,9 +87,13 @@ class Sequencer(Module):
         self._request(m, port, late, m.delay(operand, cycles, "target"), m.delay(row, cycles, "written_row"))
 
     def _drive(self, m: Circuit, io: Ports, **fields: Any) -> None:
-        """Send the fields of a request to the unit, to arrive with its operands."""
+        """Send the fields of a request to the unit, to arrive with its operands. Without one, they stay."""
+        cycles, asking = self._reading, any_of(v for name, v in fields.items() if name.endswith("valid"))
         for name, value in fields.items():
-            late = m.delay(value, latency.OPERAND_READ, f"{name}_on_way", reset=name.endswith("valid"))
+            if name.endswith("valid"):
+                late = m.delay(value, cycles, f"{name}_on_way", reset=True)
+            else:
+                late = m.delay(_hold(m, asking, f"{name}_sent", value), cycles - 1, f"{name}_on_way")
             m.d.comb += getattr(io, name).eq(late)
 
 
@@ -113,7 +121,7 @@ class NttuSequencer(Sequencer):
         }
         self._drive(m, io, i_valid=active, **{n: _hold(m, start, f"{n}_held", v) for n, v in fields.items()})
         self._request(m, io.read, active, _hold(m, start, "source", i.source), row)
-        wait, written = latency.OPERAND_READ + latency.nttu(self.machine), Signal()
+        wait, written = self._reading + latency.nttu(self.machine), Signal()
         if self.machine.ntt_passes == 1:
             target = m.delay(_hold(m, start, "next_target", i.target), wait, "target")
             row = m.counter(len(row), io.o_valid, "written_row")
@@ -137,19 +145,19 @@ class AutouSequencer(Sequencer):
         i, (active, row) = decoded.as_(isa.Auto), self._limb(m, start)
         self._drive(m, io, i_valid=active, i_inverse_element=_hold(m, start, "element", i.inverse_element))
         self._request(m, io.read, active, _hold(m, start, "source", i.source), row)
-        wait = latency.OPERAND_READ + latency.autou(self.machine)
+        wait = self._reading + latency.autou(self.machine)
         target = m.delay(_hold(m, start, "next_target", i.target), wait, "target")
         self._request(m, io.write, io.o_valid, target, io.o_row)
 
 
 @dataclass(frozen=True)
 class MoveSequencer(Sequencer):
-    """MOVE and TABLE: what is read goes straight to another memory, or to a unit's load port."""
+    """MOVE and TABLE: what `read` asks for goes to another memory, and what `table` asks for to a unit."""
 
     def ports(self) -> dict[str, Member]:
         address = formats(self.machine)[isa.Table].fields[-1]
         loads = {"nttu_valid": Out(1), "bconvu_valid": Out(1), "address": Out(address.bits)}
-        return self._ports(None, "read", "write") | loads
+        return self._ports(None, "read", "write", "table") | loads
 
     def build(self, m: Circuit, io: Ports) -> None:
         start, decoded = self._start(m, io, isa.Move, isa.Table)
@@ -161,9 +169,11 @@ class MoveSequencer(Sequencer):
         m.d.sync += address.eq(Mux(start, table.address, address + active))
         loading = active & ~moving
         self._drive(m, io, nttu_valid=loading & ~bconvu, bconvu_valid=loading & bconvu, address=address)
-        self._request(m, io.read, active, _hold(m, start, "source", move.source), row)
+        source = _hold(m, start, "source", move.source)
+        self._request(m, io.read, active & moving, source, row)
+        self._request(m, io.table, loading, source, row)
         target = _hold(m, start, "next_target", move.target)
-        self._late_request(m, io.write, latency.OPERAND_READ, active & moving, target, row)
+        self._late_request(m, io.write, self._reading, active & moving, target, row)
 
 
 @dataclass(frozen=True)
@@ -301,6 +311,6 @@ class LinkSequencer(Sequencer):
         target = Mux(gathering | broadcasting, _hold(m, start, "received", received), chunk)
         # A chunk's bank ignores the top bits of the row.
         self._request(m, io.read, active, source, row)
-        self._late_request(m, io.write, latency.OPERAND_READ + latency.noc(machine), active, target, row)
+        self._late_request(m, io.write, self._reading + latency.noc(machine), active, target, row)
         sender = _hold(m, start, "sender", broadcast.cluster)
         self._drive(m, io, i_valid=active, i_broadcast=broadcasting, i_source=sender)

@@ -50,7 +50,7 @@ class Cluster(Unit):
     @property
     def latency(self) -> int:
         """From a command to its first operands at a unit."""
-        return 1 + latency.OPERAND_READ
+        return 1 + latency.operand_read(self.machine)
 
     def ports(self) -> dict[str, Member]:
         request, noc = request_layout(self.machine), Noc(self.machine).members
@@ -82,6 +82,7 @@ class Cluster(Unit):
         mover = sequencer(sequencers.MoveSequencer(machine), "mover")
         moved = memories.read("moved", mover.read, anywhere)
         memories.write("mover", mover.write, anywhere, moved)
+        loaded = memories.read("loaded", mover.table, anywhere)
 
         for name, module, kind, reads, writes in (
             ("nttu", Nttu(machine), sequencers.NttuSequencer, anywhere, anywhere),
@@ -95,7 +96,7 @@ class Cluster(Unit):
                 control,
                 load_valid=getattr(mover, f"{name}_valid"),
                 load_address=mover.address[: port_bits(module.members["load_address"])],
-                load_data=moved,
+                load_data=loaded,
                 i_data=memories.read(f"{name}_input", control.read, reads),
             )
             m.d.comb += done.eq(result.o_valid)
@@ -117,7 +118,7 @@ class Cluster(Unit):
                 for x in "abc"
             }
             data = unit(Madu(machine), name, control, **operands).o_data
-            if padding := madu_write_back(machine) - latency.OPERAND_READ - latency.madu(machine):
+            if padding := madu_write_back(machine) - latency.operand_read(machine) - latency.madu(machine):
                 data = m.place(Delay(self.vector_bits, padding), f"{name}_padding", i=data).o
             memories.write(name, control.write, evaluation, data)
 

@@ -47,18 +47,18 @@ class BlockMemory(Module):
         asking = m.wire(io.request & ~io.done, "asking")
 
         loading, load_row, idle = self._reads(m, bus)
-        host_reads = m.wire(asking & ~io.write & idle, "host_reads")
+        storing, data = Signal(), [io.write_data[: self.width]] * self.lanes
+        host_reads = m.wire(asking & ~io.write & idle & ~storing, "host_reads")
         shared = {
             "read": m.wire(loading | host_reads, "reading"),
             "read_address": m.wire(Mux(idle, host_row, load_row), "read_row"),
             "write_address": host_row,
         }
-        storing, data = Signal(), [io.write_data[: self.width]] * self.lanes
         if self.storing:
             store_row = self._writes(m, bus, storing)
             shared["write_address"] = m.wire(Mux(storing, store_row, host_row), "write_row")
             data = [Mux(storing, word[: self.width], data[0]) for word in words(bus.wdata, self.pitch)]
-        host_writes = m.wire(asking & io.write & ~storing, "host_writes")
+        host_writes = m.wire(asking & io.write & ~storing & ~loading, "host_writes")
 
         stored = [
             m.place(

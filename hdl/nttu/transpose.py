@@ -9,7 +9,7 @@ from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
 from ...arch.machine import Machine
-from ..basic import place_swaps
+from ..basic import Delay, place_swaps
 from ..module import Circuit, Module, Ports, words
 from ..ram import Ram
 from .step import LEAD, by_round, limb_layout
@@ -47,7 +47,9 @@ class Transpose(Module):
 
     With two rounds in all, this map is its own inverse, and one limb of RAM is enough. Limbs are addressed by
     row and by column in turn: each row then lands where a column of the limb before has just left, and never
-    overtakes those reads, which do not pause. Otherwise limbs take turns in two halves of the RAM.
+    overtakes those reads, which do not pause. It is written a cycle late, so as not to meet them either. The
+    last row is then written while the first column is read, and the word that they share bypasses its bank.
+    With more rounds, limbs take turns in two halves of the RAM.
     """
 
     machine: Machine
@@ -95,6 +97,11 @@ class Transpose(Module):
             done, low, rest = digits(j)
             return Cat(done, rest, low ^ bank % (1 << len(low)), column[-1])
 
+        if in_place:
+            banked = m.place(Delay(len(banked)), "late", i=banked).o
+            writing, row = m.register(writing, "writing_late", reset=True), m.register(row, "row_late")
+        corner = m.wire(reading & (column[:bits] == 0), "corner")
+
         stored = []
         for bank, data in enumerate(words(banked, word)):
             if in_place:
@@ -102,16 +109,22 @@ class Transpose(Module):
                 read_address = column[:bits] ^ Mux(column[-1], 0, bank % machine.rows)
             else:
                 write_address, read_address = row, by_round(limb, self.rounds, partial(source, bank))
+            bypassed = in_place and bank % machine.rows == machine.rows - 1
             ram = m.place(
                 Ram(word, 1 << len(write_address)),
                 f"bank{bank}",
                 write=writing,
                 write_address=write_address,
                 write_data=data,
-                read=reading,
+                read=reading & ~corner if bypassed else reading,
                 read_address=read_address,
             )
-            stored.append(ram.read_data)
+            word_out = ram.read_data
+            if bypassed:
+                word_out = Mux(
+                    m.register(corner, f"cornered{bank}"), m.register(data, f"corner{bank}"), word_out
+                )
+            stored.append(word_out)
         key = m.delay(by_round(limb, self.rounds, lambda j: digits(j)[1]), latency.RAM_READ, "key")
         wait = latency.RAM_READ + crossing - LEAD
         m.d.comb += [

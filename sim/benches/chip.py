@@ -153,6 +153,9 @@ def control_cases(config: Config, seed: int) -> dict[str, Sequence[Run]]:
         return good.settings | {"code_words": layout.code_words + words}
 
     return {
+        "all ports behind one memory": [
+            replace(good, one_memory=True, cycle_limit=good.cycle_limit * machine.channels)
+        ],
         "restart without a reset": [replace(good, settings=longer(40)), replace(good, reset=False)],
         "reset in mid-run": [replace(good, abandon_after=12), good],
         "illegal opcode": illegal(bytes(WORD_BYTES)),

@@ -17,6 +17,7 @@ class Run:
         reset: Whether a reset comes first.
         broken: An address at which the memory answers with an error.
         abandon_after: Cycles after which the bench stops waiting and goes on to the next run.
+        one_memory: Whether all ports share one memory that serves a burst at a time.
     """
 
     memory: bytes
@@ -28,12 +29,14 @@ class Run:
     reset: bool = True
     broken: int | None = None
     abandon_after: int | None = None
+    one_memory: bool = False
 
 
 @dataclass(frozen=True)
 class ChipJob:
     unit: str
     channels: int
+    read_latency: int
     cases: dict[str, Sequence[Run]]
     seed: int
 

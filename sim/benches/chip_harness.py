@@ -13,11 +13,14 @@ from cocotb.triggers import ClockCycles, First, RisingEdge, Timer
 from cocotbext.axi import AxiBus, AxiLiteBus, AxiLiteMaster, AxiReadBus, AxiSlave, AxiSlaveRead
 
 from ...arch.registers import REGISTER_BYTES, Status, address_of
+from .axi_checker import AxiChecker
 from .case import Outcome, record
 from .chip_case import PATTERN, ChipJob, Run
+from .one_memory import OneMemory
 
 JOB: ChipJob = pickle.loads(Path("job.pickle").read_bytes())
 _PERIOD_NS = 2
+_UNITS = ("nttu", "bconvu", "autou", "madu0", "madu1")
 
 
 class Memory:
@@ -45,24 +48,47 @@ def _pauses(rng: random.Random) -> Iterator[bool]:
         yield from [True] * (rng.randrange(60) if rng.random() < 0.02 else rng.randrange(3))
 
 
-class Bench:
-    """Every channel of every bus pauses at random."""
+async def _watch_idle_inputs(dut: Any, unit: Any) -> None:
+    """The model of power assumes that a unit's inputs move only when they are valid."""
+    inputs = [
+        port for port in unit if port._name.startswith("i_") and port._name not in ("i_valid", "i_ready")
+    ]
+    before, settling = None, 0
+    while True:
+        await RisingEdge(dut.clk)
+        now = [port.value for port in inputs]
+        settling = (
+            JOB.read_latency + 1 if dut.rst.value else settling - 1
+        )  # A reset lets reads in flight arrive.
+        assert now == before or unit.i_valid.value or settling > 0, f"an input of the idle {unit._name} moved"
+        before = now
 
-    def __init__(self, dut: Any, rng: random.Random) -> None:
+
+class Bench:
+    """Every channel of every bus pauses at random, unless all share `one_memory`."""
+
+    def __init__(self, dut: Any, rng: random.Random, one_memory: bool) -> None:
         self.dut, self.memory = dut, Memory()
         dut.rst.value = 1
         logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
         Clock(dut.clk, _PERIOD_NS, "ns").start(start_high=False)
         self.host = AxiLiteMaster(AxiLiteBus.from_prefix(dut, "control"), dut.clk, dut.rst)
-        fetch = AxiSlaveRead(AxiReadBus.from_prefix(dut, "fetch"), dut.clk, dut.rst, self.memory)
-        channels = [
-            AxiSlave(AxiBus.from_prefix(dut, f"memory{index}"), dut.clk, dut.rst, self.memory)
-            for index in range(JOB.channels)
-        ]
-        for model in (
-            fetch,
-            *(side for bus in (self.host, *channels) for side in (bus.read_if, bus.write_if)),
-        ):
+        ports = [f"memory{index}" for index in range(JOB.channels)]
+        models: list[Any] = [self.host.read_if, self.host.write_if]
+        if one_memory:
+            cocotb.start_soon(OneMemory(dut, ports, self.memory, rng).serve())
+        else:
+            models.append(AxiSlaveRead(AxiReadBus.from_prefix(dut, "fetch"), dut.clk, dut.rst, self.memory))
+            for port in ports:
+                channel = AxiSlave(AxiBus.from_prefix(dut, port), dut.clk, dut.rst, self.memory)
+                models += [channel.read_if, channel.write_if]
+        checker = AxiChecker(dut, ports)
+        cocotb.start_soon(checker.watch())
+        cocotb.start_soon(checker.probe(random.Random(rng.random())))
+        if "icarus" in cocotb.SIM_NAME.lower():  # Verilator shows only the chip's own ports.
+            for unit in _UNITS:
+                cocotb.start_soon(_watch_idle_inputs(dut, getattr(dut.cluster0, unit)))
+        for model in models:
             for name in ("ar", "r", "aw", "w", "b"):
                 if channel := getattr(model, f"{name}_channel", None):
                     channel.set_pause_generator(_pauses(random.Random(rng.random())))
@@ -112,6 +138,7 @@ class Bench:
 @cocotb.test()
 @cocotb.parametrize(index=range(len(JOB.cases)))
 async def runs(dut: Any, index: int) -> None:
-    name, bench = list(JOB.cases)[index], Bench(dut, random.Random(f"{JOB.seed} {index}"))
+    name = list(JOB.cases)[index]
+    bench = Bench(dut, random.Random(f"{JOB.seed} {index}"), JOB.cases[name][0].one_memory)
     cycles = [await bench.play(run) for run in JOB.cases[name]]
     record(Outcome(JOB.unit, name, PATTERN, span=sum(cycles)))

@@ -112,7 +112,8 @@ def _play_chip(
     title, program = chip.main_program(config, seed, vectors)
     run = program.run()
     cases = {title: [run]} | ({} if vectors else chip.control_cases(config, seed))
-    job, top = ChipJob(name, config.machine.channels, cases, seed), unit_named("chip", config.machine)
+    machine = config.machine
+    job, top = ChipJob(name, machine.channels, machine.read_latency, cases, seed), unit_named("chip", machine)
     planned = [Outcome(name, case, PATTERN) for case in cases]
     first, *others = _run_cocotb(top, "chip_harness", job, planned, simulator, waves)
     if first.failure and simulator == "verilator":

@@ -188,7 +188,7 @@ int main(int argc, char** argv) {
     context.randSeed(1);
     Vtop top(&context);
 
-    // The channels work in step, so each is timed as if it carried all of them.
+    // The channels get the same bursts at the same times, so each is timed as if it carried all of them.
     Bandwidth fetch_bus{8, 8};
     std::vector<Bandwidth> buses(CHANNELS, {DMA_BYTES_PER_CYCLE, BEAT_BYTES * CHANNELS});
     std::deque<ReadPort> readers = {READ_PORT(fetch, 8, fetch_bus)};
@@ -240,6 +240,7 @@ int main(int argc, char** argv) {
     top.control_awvalid = top.control_wvalid = top.control_arvalid = 0;
     top.control_bready = top.control_rready = 1;
     top.control_wstrb = 0xf;
+    top.control_awprot = top.control_arprot = 0;
     top.rst = 1;
     tick();
     top.rst = 0;

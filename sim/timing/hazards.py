@@ -36,6 +36,18 @@ class HazardChecker:
         finally:
             self._index += 1
 
+    def least_delay(self, i: Instruction) -> int:
+        """The delay from which the next instruction, `i`, meets no other at a unit, a port or a bank."""
+        starts: list[tuple[Any, int]] = []
+        if isinstance(i, isa.Load | isa.Store):
+            starts.append(((i.cluster, Memory.SCRATCHPAD, i.slot), 0))
+        elif not isinstance(i, isa.Wait | isa.Halt | isa.Prime):
+            starts += [(resource, start) for resource, start, _ in _claims(self._usages(i))]
+        cycles = [self._free.get(resource, 0) - start for resource, start in starts]
+        if isinstance(i, isa.Table) and not i.bconvu:
+            cycles.append(self._draining[i.cluster])
+        return max([self._cycle, *cycles]) - self._cycle
+
     def blame(self, instruction: Instruction, cause: str, index: int | None = None) -> HazardError:
         text = " ".join(describe(self._machine, instruction).split())
         return HazardError(f"instruction {self._index if index is None else index} ({text}): {cause}")
@@ -71,25 +83,30 @@ class HazardChecker:
 
     def _check_unit(self, i: Instruction) -> Usage:
         usage = self._usages(i)
-        shape = usage.shape
-        for unit, cluster, start, end in usage.units:
-            self._claim((unit, cluster), start, end)
-        for port, window in usage.ports.items():
-            self._claim(port, *window)
         for bank in usage.reads:
             self._require_written(bank)
-            self._claim(bank, 0, shape.busy)
-        for bank in usage.writes:
-            self._claim(bank, shape.writes, shape.end)
-            self._written.add(bank)
+        for claim in _claims(usage):
+            self._claim(*claim)
+        self._written.update(usage.writes)
         for bank in self._transfers:
             if bank in usage.reads or bank in usage.writes:
                 raise HazardError(f"a transfer of {_name(bank)} may still be under way")
         if isinstance(i, isa.Ntt | isa.Intt | isa.Lift):
-            self._draining[i.cluster] = self._cycle + shape.end
+            self._draining[i.cluster] = self._cycle + usage.shape.end
         elif isinstance(i, isa.Table) and not i.bconvu and self._cycle < self._draining[i.cluster]:
             raise HazardError("NTTU is still using its tables")
         return usage
+
+
+def _claims(usage: Usage) -> list[tuple[Any, int, int]]:
+    """(resource, start, end) for each unit, port and bank."""
+    shape = usage.shape
+    return [
+        *[((unit, cluster), start, end) for unit, cluster, start, end in usage.units],
+        *[(port, start, end) for port, (start, end) in usage.ports.items()],
+        *[(bank, 0, shape.busy) for bank in usage.reads],
+        *[(bank, shape.writes, shape.end) for bank in usage.writes],
+    ]
 
 
 def _name(resource: tuple[Any, ...]) -> str:

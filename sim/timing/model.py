@@ -161,7 +161,7 @@ def time_binary(binary: Binary, observe: Callable[[Event], None] | None = None) 
         if usage:
             _account(machine, work, i, usage, ones)
             if observe and usage.units:
-                start = cycle + latency.DISPATCH
+                start = cycle + latency.dispatch(machine)
                 unit, cluster, _, held = usage.units[0]
                 busy = held if unit == "nttu" else usage.shape.busy
                 observe(Event(unit, cluster, start, start + busy, name, i))

@@ -34,6 +34,8 @@ def configurations(draw):
         "hbm_bytes_per_cycle": draw(st.sampled_from([9, 40, 1000])),
         "hbm_latency": draw(st.sampled_from([1, 100])),
         "of_twist": rows > lanes or draw(st.integers(0, 4)) > 0,
+        "read_latency": draw(st.sampled_from([4, 5, 14])),
+        "noc_latency": draw(st.sampled_from([2, 11])),
         "limb_wise": draw(st.integers(0, 4)) == 0,
     }
     return derive(

@@ -41,7 +41,7 @@ def test_binary():
         "y",
         "product",
     }
-    assert time_binary(binary).cycles == 1269  # As the RTL counts them.
+    assert time_binary(binary).cycles == 1298  # As the RTL counts them.
 
 
 def test_binary_of_a_ring_that_is_not_square():
@@ -50,4 +50,4 @@ def test_binary_of_a_ring_that_is_not_square():
         binary.machine == derive("stored", {"machine": {"lanes": 4, "log_degree": 5}}, preset("tiny")).machine
     )
     assert encode(binary.machine, binary.instructions) == binary.code
-    assert time_binary(binary).cycles == 1756  # As the RTL counts them.
+    assert time_binary(binary).cycles == 1778  # As the RTL counts them.

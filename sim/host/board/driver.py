@@ -83,8 +83,8 @@ class Board:
         name = next((name for name in wanted if found[name] != wanted[name]), None)
         if name == "release":
             raise InputError(
-                "the bitstream has the instructions or latencies of another release or log_degree; "
-                "build it again"
+                "the bitstream has the instructions or latencies of another release, or another ring or "
+                "other wires; build it again"
             )
         if name:
             raise InputError(

@@ -125,6 +125,22 @@ def test_chip_under_verilator(name, seed):
     assert_passes(simulate(preset(name), ["chip"], seed=seed))
 
 
+def test_two_channels_behind_one_memory(seed):
+    scheme = {"log_degree": 8, "q_bits": [18, 16], "p_bits": [18], "dnum": 2, "log_scale": 14}
+    machine = {"lanes": 32, "word_bits": 18, "clusters": 1, "macs_per_lane": 1, "hbm_bytes_per_cycle": 264}
+    sizes = {
+        "scratchpad_limbs": 12,
+        "rf_eval_limbs": 2,
+        "rf_coeff_limbs": 2,
+        "rf_noc_limbs": 3,
+        "hbm_latency": 4,
+    }
+    config = derive("two channels", {"scheme": scheme, "machine": machine | sizes})
+    outcomes = simulate(config, ["chip"], seed=seed)
+    assert_passes(outcomes)
+    assert config.machine.channels == 2 and any("one memory" in outcome.case for outcome in outcomes)
+
+
 @pytest.mark.full
 @pytest.mark.parametrize("name", ["openfhe_n64_q6_p2", "openfhe_n64_q24_p6"])
 def test_chip_reproduces_openfhe(name, shared, seed):

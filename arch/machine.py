@@ -232,5 +232,5 @@ class Machine:
 
     @property
     def channels(self) -> int:
-        """Off-chip channels. They work in step, each on its own share of the lanes."""
+        """Off-chip channels. Each carries its own share of the lanes."""
         return 1 << ((self.dma_bytes_per_cycle - 1) // self.beat_bytes).bit_length()

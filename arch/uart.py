@@ -13,7 +13,7 @@ from .encoding import WORD_BITS, formats
 from .fpga import CLOCK_HZ, CODE_WORDS, DATA_WORDS, HOST_WORD_BITS
 from .machine import Machine
 from .registers import REGISTER_BYTES, REGISTERS
-from .timing import fingerprint
+from .timing import DmaTimer, fingerprint
 
 VERSION = 1
 MAGIC = int.from_bytes(b"ARKF", "little")
@@ -56,20 +56,22 @@ class Answer(IntEnum):
 def identity(machine: Machine) -> dict[str, int]:
     """The words of `Space.IDENTITY`, in order. The first two keep their places in every version.
 
-    `release` changes with the instructions' encoding and the units' latencies, on which a binary depends.
+    `release` changes with the encoding and the latencies, on which a binary and its cycles depend.
     It also covers the settings that have no word of their own.
     """
     encoding = [
         (form.opcode, [(field.name, field.start, field.bits) for field in form.fields])
         for form in formats(machine).values()
     ]
+    dma = DmaTimer(machine)
+    for store in (False, True):
+        dma.add(0, store=store)
+    timing = fingerprint(machine), dma.done, machine.optional_settings
     return {
         "magic": MAGIC,
         "version": VERSION,
         **{name: int(value) for name, value in machine.basic_settings.items()},
-        "release": zlib.crc32(
-            repr((encoding, fingerprint(machine), *machine.optional_settings.items())).encode()
-        ),
+        "release": zlib.crc32(repr((encoding, timing)).encode()),
     }
 
 

@@ -1,6 +1,7 @@
 """The named configurations."""
 
 import math
+from dataclasses import replace
 from functools import cache
 
 from ...base.settings import choose
@@ -41,7 +42,7 @@ def _ark_wires() -> dict[str, int]:
 
 
 def _ark() -> tuple[Scheme, Machine]:
-    machine = Machine(lanes=256, word_bits=61, **_ark_wires())
+    machine = replace(Machine(lanes=256, word_bits=61), **_ark_wires())
     return _ark_chain(log_degree=16, secret_weight=512, radix=32), machine
 
 

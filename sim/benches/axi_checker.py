@@ -53,7 +53,7 @@ class _Port:
         self.reset()
 
     def reset(self) -> None:
-        self._open = dict.fromkeys(("ar", "aw", "w"), 0)
+        self._open: dict[str, int] = dict.fromkeys(("ar", "aw", "w"), 0)
         for channel in self.channels.values():
             channel.offered = channel.taken = False
 

@@ -76,7 +76,7 @@ def build(machine: Machine, progress: Progress = quiet) -> Path:
     """The simulator's executable, from the cache if it is there."""
     chip = unit_named("chip", machine)
     main = _definitions(machine) + Path(__file__).with_name("harness.cpp").read_text()
-    watched = {
+    watched: verilator.Visible = {
         module: [port for port, member in module.members.items() if member.flow == In]
         for module in convert(unit_named("cluster", machine)).children
         if isinstance(module, Banks)

@@ -5,8 +5,8 @@ The paper's simulator cannot be run, so each cause is our reading of our own bre
 
 _BOOTSTRAPPING = (
     "Bootstrapping is nearly all of this time, and ours is shorter. Our EvalMod, whose polynomial the paper "
-    "does not give, takes 12 HMults a part. Our chained rotations wait less, as the RTL has no pipelined "
-    "long wires. --optimize also saves NTTs and overlaps the steps of a key switching."
+    "does not give, takes 12 HMults a part. Our transforms are also shorter, for the same operations and "
+    "traffic. --optimize also saves NTTs and overlaps the steps of a key switching."
 )
 _HELR = (
     "The paper's HELR is memory-bound outside bootstrapping, where it takes 4.5 ms. Ours does the 135 "
@@ -50,7 +50,7 @@ ABOVE = {
     "hidft then from OF-Limb": _ALGORITHMS,
     "hdft from Min-KS": (
         "The baseline's H-DFT is bound by HBM. With Min-KS it is the latency of 38 chained rotations on 2 to "
-        "4 limbs, which is short in our RTL: no pipelined long wires, and a memory read in 4 cycles."
+        "4 limbs, which is short in our RTL, where NTTU turns round without draining."
     ),
     "hdft then from OF-Limb": (
         "Without OF-Limb, H-DFT from a cold start waits for its plaintexts, which --optimize cannot shorten. "

@@ -33,8 +33,8 @@ def retime(binary: Binary, machine: Machine) -> Binary:
         while delay > _LONGEST_DELAY:
             padding.append((_LONGEST_DELAY // 2, isa.Wait(isa.DMA_QUEUE)))
             delay -= _LONGEST_DELAY // 2
-        for entry in (*padding, (delay, instruction)):
-            checker.step(*entry)
-            stream.append(entry)
+        for wait, issued in (*padding, (delay, instruction)):
+            checker.step(wait, issued)
+            stream.append((wait, issued))
             phases.append(phase)
     return replace(binary, machine=machine, code=encode(machine, stream), phases=bytes(phases))

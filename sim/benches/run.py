@@ -18,6 +18,7 @@ from ...arch.configs.config import Config
 from ...arch.configs.sizing import fitted
 from ...arch.machine import Machine
 from ...base.cache import cache_root
+from ...base.arguments import exact
 from ...base.errors import InputError, ToolError
 from ...base.files import atomic_output
 from ...base.progress import Progress, quiet
@@ -129,6 +130,7 @@ def default_units(machine: Machine) -> list[str]:
     return [*BENCHES, *["chip"] * (machine.has_rtl and machine.lanes <= _DEFAULT_CHIP_LANES)]
 
 
+@exact
 def simulate(
     config: Config,
     units: Sequence[str],

@@ -16,6 +16,7 @@ from ...arch.configs.config import Config, with_block_ram
 from ...arch.configs.config_file import CONFIG_MAGIC, config_text
 from ...arch.fpga import CLOCK_HZ
 from ...base.cache import cached_build
+from ...base.arguments import exact
 from ...base.errors import InputError, ToolError
 from ...base.files import atomic_output, check_replaceable
 from ...base.progress import Progress, quiet
@@ -167,6 +168,7 @@ def _read_report(path: Path) -> tuple[float, bool, dict[str, Usage]]:
         ) from error
 
 
+@exact
 def build_bitstream(board: str, config: Config, out: Path | str, *, progress: Progress = quiet) -> Build:
     """Write BOARD.bit and BOARD.toml into `out`, even if timing is not met. They replace only their like.
 

@@ -59,6 +59,26 @@ def test_bootstrapping_is_no_slower_than_the_papers(bootstrapping):
     assert 0 < sum(average_watts(ARK.machine, total).values()) < 281.3
 
 
+@pytest.mark.parametrize(
+    ("log_degree", "lanes", "least", "most"),
+    [
+        (16, 64, 4, 8),
+        *(
+            pytest.param(*row, marks=pytest.mark.full)
+            for row in ((16, 128, 2, 4), (15, 256, 0.4, 1), (17, 256, 2, 4))
+        ),
+    ],
+)
+def test_bootstrapping_on_other_rings_and_widths(log_degree, lanes, least, most, bootstrapping):
+    config = derive("other", {"scheme": {"log_degree": log_degree}, "machine": {"lanes": lanes}}, ARK)
+    assert least <= model("bootstrap", config).cycles / bootstrapping.cycles <= most
+
+
+@pytest.mark.parametrize("wire", ["command_latency", "read_latency", "noc_latency"])
+def test_longer_wires_cost_cycles(wire):
+    assert model("hrot", derive("long", {"machine": {wire: 40}}, SMALL)).cycles > model("hrot", SMALL).cycles
+
+
 def test_min_ks_and_of_limb_remove_the_traffic(bootstrapping):
     baseline = model("bootstrap", ARK, min_ks=False, of_limb=False).phases["hidft"]
     loaded = baseline.hbm_bytes - baseline.bytes["spill"]

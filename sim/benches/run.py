@@ -17,8 +17,8 @@ from cocotb_tools.runner import get_runner
 from ...arch.configs.config import Config
 from ...arch.configs.sizing import fitted
 from ...arch.machine import Machine
-from ...base.cache import cache_root
 from ...base.arguments import exact
+from ...base.cache import cache_root
 from ...base.errors import InputError, ToolError
 from ...base.files import atomic_output
 from ...base.progress import Progress, quiet

@@ -76,14 +76,17 @@ def lint(folder: Path, top: str, files: Sequence[str]) -> str:
     return done.stderr + (f"exit status {done.returncode}" if done.returncode else "")
 
 
-def _contents(top: Module) -> tuple[Counter[Module], list[Module]]:
-    """How often each module occurs in the build of `top`, and the libraries that stand for the others."""
+def _contents(top: Module, visible: Visible) -> tuple[Counter[Module], list[Module]]:
+    """How often each module occurs in the build of `top`, and the libraries that stand for the others.
+
+    A module with `visible` ports is never a library, which would change their scope's name.
+    """
     counts, libraries = Counter({top: 1}), []
     for child, copies in convert(top).children.items():
-        if child.in_simulation == "library" and copies > 1:
+        if child.in_simulation == "library" and copies > 1 and child not in visible:
             libraries.append(child)
             continue
-        inner, further = _contents(child)
+        inner, further = _contents(child, visible)
         counts.update({module: copies * count for module, count in inner.items()})
         libraries += further
     return counts, list(dict.fromkeys(libraries))
@@ -149,7 +152,7 @@ class _Builder:
     def _libraries(self, top: Module) -> dict[str, Path]:
         """The folder of each library inside `top`, at any depth, with each before those that it uses."""
         folders: dict[str, Path] = {}
-        for module in _contents(top)[1]:
+        for module in _contents(top, self._visible)[1]:
             folders |= {module.name: self.build(module), **self._libraries(module)}
         return folders
 
@@ -161,12 +164,10 @@ class _Builder:
         links: Mapping[str, Path] | None = None,
     ) -> Path:
         """A program with this `main`, or else a library."""
-        (counts, parts), libraries = _contents(top), self._libraries(top)
+        (counts, parts), libraries = _contents(top, self._visible), self._libraries(top)
         verilog = {name: self._verilog[name] for name in sorted(f"{convert(m).name}.v" for m in counts)}
-        control, links = (
-            _control_file(counts, self._visible),
-            {"verilator": ROOT, **libraries, **(links or {})},
-        )
+        control = _control_file(counts, self._visible)
+        links = {"verilator": ROOT, **libraries, **(links or {})}
         files = {**verilog, "wide_words.h": Path(__file__).with_name("wide_words.h").read_text()}
         if main is None:
             prefix, targets = f"V{top.name}", [f"V{top.name}__ALL.a", f"{top.name}.o"]
@@ -176,14 +177,7 @@ class _Builder:
             ports = ("clk", "rst", *top.members)
             control += "".join(f'public_flat_rw -module "{top.name}" -var "{port}"\n' for port in ports)
             objects = " ".join(f"{name}/{name}.o {name}/V{name}__ALL.a" for name in libraries)
-            arguments = [
-                "--exe",
-                "-o",
-                top.name,
-                *flags,
-                *(["-LDFLAGS", objects] if objects else []),
-                "main.cpp",
-            ]
+            arguments = ["--exe", "-o", top.name, *flags, "main.cpp", *["-LDFLAGS", objects] * bool(objects)]
         files["control.vlt"] = control
         command = [*_OPTIONS.split(), "--prefix", prefix, "--top-module", top.name, *arguments, "control.vlt"]
         command += [*verilog, *(f"{part.name}/{part.name}.sv" for part in parts)]

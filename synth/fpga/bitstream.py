@@ -15,8 +15,8 @@ from amaranth_boards.ulx3s import ULX3S_85F_Platform
 from ...arch.configs.config import Config, with_block_ram
 from ...arch.configs.config_file import CONFIG_MAGIC, config_text
 from ...arch.fpga import CLOCK_HZ
-from ...base.cache import cached_build
 from ...base.arguments import exact
+from ...base.cache import cached_build
 from ...base.errors import InputError, ToolError
 from ...base.files import atomic_output, check_replaceable
 from ...base.progress import Progress, quiet

@@ -63,6 +63,7 @@ for name, (lanes, log_degree, clusters) in {
         "machine": {"lanes": lanes, "word_bits": 24, "clusters": clusters, "scratchpad_limbs": 16 * clusters},
     }
 SHAPES["three passes"]["machine"] |= {"command_latency": 3, "read_latency": 7, "noc_latency": 5}
+SHAPES["half square"]["machine"] |= {"rf_noc_limbs": 16}  # The same module as its scratchpad.
 SHAPES["quarter square"]["machine"] |= {"hbm_bytes_per_cycle": 264, "read_latency": 14, "noc_latency": 12}
 full = pytest.mark.full
 

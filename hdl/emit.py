@@ -93,8 +93,8 @@ def _for_target(text: str, asic: Asic | None) -> str:
     return _INITIAL_VALUE.sub("", text) if asic else text
 
 
-def _translate(modules: Iterable[Module], asic: Asic | None) -> None:
-    """Add `modules` to `_texts`, in one run of Yosys, which takes longer to start than to translate one."""
+def translate(modules: Iterable[Module], asic: Asic | None) -> None:
+    """Prepare `modules` for `convert` in one run of Yosys, which takes longer to start than to do one."""
     pending = [module for module in modules if (module, asic) not in _texts and not isinstance(module, Ram)]
     if not pending:
         return
@@ -113,16 +113,21 @@ def convert(module: Module, asic: Asic | None = None) -> VerilogModule:
     """The Verilog of `module` alone. The same module always gives the same bytes."""
     if isinstance(module, Ram):
         return VerilogModule(RAM_MODULE, BANNER + _for_target(RAM_VERILOG, asic), Counter(), {})
-    _translate([module], asic)
+    translate([module], asic)
     _, children, used = _elaborate(module, asic)
     leaves = {leaf: BANNER + leaf_verilog(leaf, asic) for leaf in sorted(used)} if asic else {}
     return VerilogModule(module.name, _texts[module, asic], children, leaves)
 
 
+def children_of(module: Module, asic: Asic | None = None) -> Counter[Module]:
+    """How many instances of other modules `module` holds directly."""
+    return _elaborate(module, asic).children
+
+
 def instance_counts(top: Module, asic: Asic | None = None) -> Counter[Module]:
     """How often each module occurs in `top`, itself included."""
     counts = Counter({top: 1})
-    for child, copies in _elaborate(top, asic).children.items():
+    for child, copies in children_of(top, asic).items():
         for module, count in instance_counts(child, asic).items():
             counts[module] += copies * count
     return counts
@@ -131,7 +136,7 @@ def instance_counts(top: Module, asic: Asic | None = None) -> Counter[Module]:
 def sources(top: Module, asic: Asic | None = None) -> dict[str, str]:
     """Every file of the design, by name."""
     modules = instance_counts(top, asic)
-    _translate(modules, asic)
+    translate(modules, asic)
     texts: dict[str, str] = {}
     for module in modules:
         verilog = convert(module, asic)

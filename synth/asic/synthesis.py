@@ -15,7 +15,7 @@ from amaranth.lib.wiring import Out
 from ...base.cache import cached_build, source_digest
 from ...base.processors import available_threads
 from ...base.progress import Progress
-from ...hdl.emit import VerilogModule, convert
+from ...hdl.emit import VerilogModule, children_of, convert, translate
 from ...hdl.leaves import Asic
 from ...hdl.module import Module, port_bits
 from ...hdl.ram import RAM_MODULE, Ram
@@ -167,6 +167,12 @@ class _Run:
 
 
 def _emit(module: Module, target: Asic) -> VerilogModule:
+    # The modules below it are most likely wanted next.
+    family = [module]
+    for parent in family:
+        below = dict.fromkeys(stand_in(child)[0] for child in children_of(parent, target))
+        family += [child for child in below if child not in family]
+    translate(family, target)
     verilog = convert(module, target)
     # Fresh copies of the children leave their cached ports out of the pickle.
     return replace(verilog, children=Counter({replace(child): n for child, n in verilog.children.items()}))

@@ -14,7 +14,7 @@ from arkfhe.hdl.arith.montgomery import MontgomeryReducer
 from arkfhe.hdl.arith.product import Product
 from arkfhe.hdl.arith.sums import add
 from arkfhe.hdl.bconvu.lane import Mac
-from arkfhe.hdl.emit import _translate, sources
+from arkfhe.hdl.emit import sources, translate
 from arkfhe.hdl.leaves import Asic
 from arkfhe.hdl.madu import MaduLane
 from arkfhe.hdl.module import Module
@@ -77,7 +77,7 @@ def test_both_targets_are_proved_to_agree_on_any_inputs(proofs, target, tmp_path
     """The ASIC target starts in any state."""
     script = []
     for each in (None, TARGETS[target]):
-        _translate([module for module, *_ in proofs], each)
+        translate([module for module, *_ in proofs], each)
     for number, (module, flushed, proved, inputs) in enumerate(proofs):
         generic, asic = ("".join(sources(module, each).values()) for each in (None, TARGETS[target]))
         assert not re.search(r"^ *assign .* [-+*] ", asic, re.MULTILINE)

@@ -33,7 +33,9 @@ def generate_in_new_process(arguments, out, hash_seed):
     "arguments",
     [
         ["--preset", "tiny"],
-        pytest.param(["--preset", "tiny", "--target", "asic", "--prefix", "x_"], marks=pytest.mark.full),
+        pytest.param(
+            ["madu", "--preset", "fpga", "--target", "asic", "--prefix", "x_"], marks=pytest.mark.full
+        ),
         *(pytest.param([unit, "--preset", "ark"], marks=pytest.mark.full) for unit in UNITS),
     ],
     ids=" ".join,

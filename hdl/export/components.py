@@ -8,6 +8,7 @@ from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 
 from ...arch.machine import Machine
+from ...base.arguments import exact
 from ..catalogue import unit_named
 from ..module import Circuit, Module, Ports
 from ..ram import Ram
@@ -53,6 +54,7 @@ def _memory(ram: Ram, io: Ports) -> AmaranthModule:
     return m
 
 
+@exact
 def component(machine: Machine, unit: str) -> wiring.Component:
     """`unit` with the ports of its Verilog, in the `sync` domain. Its RAMs are Amaranth's `Memory`.
 

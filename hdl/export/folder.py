@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from amaranth.lib.wiring import In
 
 from ...arch.machine import Machine
+from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.files import atomic_output, check_replaceable
 from ...base.progress import Progress, quiet
@@ -104,6 +105,7 @@ def write_design(out: Path, manifest: dict[str, Any], outputs: Sequence[Output])
             stream.write(text.encode())
 
 
+@exact
 def generate(
     machine: Machine, units: Sequence[str], out: Path | str, *, progress: Progress = quiet, prefix: str = ""
 ) -> dict[str, Any]:

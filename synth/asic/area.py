@@ -19,6 +19,7 @@ from ...arch import paper
 from ...arch.encoding import slot_counts
 from ...arch.isa import Memory
 from ...arch.machine import MADUS, Machine
+from ...base.arguments import exact
 from ...base.progress import Progress, quiet
 from ...hdl.catalogue import UNITS, unit_named
 from ...hdl.cluster.banks import Banks
@@ -79,6 +80,7 @@ class Estimate:
     wire_ff_per_pin: float
 
 
+@exact
 def estimate(
     machine: Machine,
     units: Sequence[str] = tuple(UNITS),
@@ -113,6 +115,7 @@ def estimate(
     )
 
 
+@exact
 def chip_area(machine: Machine, *, liberty: Sequence[Path | str] = (), progress: Progress = quiet) -> float:
     """The placed area in mm² of the rows of Table IV, for sweeps.
 
@@ -124,6 +127,7 @@ def chip_area(machine: Machine, *, liberty: Sequence[Path | str] = (), progress:
     return sum(_component(name, size, machine).placed_area_mm2 for name, size in sizes.items())
 
 
+@exact
 def component_areas(
     machine: Machine, *, liberty: Sequence[Path | str] = (), progress: Progress = quiet
 ) -> dict[str, float]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ...arch import paper
 from ...arch.machine import Machine
+from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.progress import Progress, quiet
 from ...hdl.emit import BANNER
@@ -158,6 +159,7 @@ def _flow(unit: dict[str, Any], library: Library, prefix: str) -> list[Output]:
     ]
 
 
+@exact
 def generate_asic(
     machine: Machine,
     units: Sequence[str],

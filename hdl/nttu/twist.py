@@ -36,13 +36,12 @@ class TwistGenerator(Module):
         return controls | {"start": In(word), "ratio": In(word), "q": In(word), "factor": Out(word)}
 
     def build(self, m: Circuit, io: Ports) -> None:
-        factor = Signal(self.width, name="current", reset_less=True)
+        factor = Signal(self.width, name="fed_back")
         q = [io.q] * latency.montgomery_reducer(self.width, self.digit_bits)
         with m.enabled_by(io.step):
             double = product(m, factor, m.register(io.ratio, "held_ratio"))
             following = montgomery_reduce(m, double, q, shift=self.width, digit_bits=self.digit_bits)
-        with m.If(io.step):
-            m.d.sync += factor.eq(Mux(io.restart, io.start, following))
+            m.d.comb += factor.eq(m.register(Mux(io.restart, io.start, following), "current"))
         m.d.comb += io.factor.eq(factor)
 
 

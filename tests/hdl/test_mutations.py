@@ -47,7 +47,7 @@ BENCHES = {
 
 FAULTS = [
     ("nttu", "nttu/weighting.py", "io.i > io.threshold", "io.i >= io.threshold"),
-    ("nttu", "nttu/twist.py", "with m.If(io.step):", "with m.If(1):"),
+    ("nttu", "nttu/twist.py", "m.enabled_by(io.step)", "m.enabled_by(io.step | 1)"),
     ("nttu", "nttu/twist.py", "term < progressions", "term < progressions - 1"),
     ("nttu", "nttu/transform.py", "valid[age], table[age]", "valid[age], table[age + 1]"),
     ("nttu", "nttu/transpose.py", "Mux(column[-1], 0, bank", "Mux(0, 0, bank"),

@@ -104,6 +104,8 @@ def _own(port: int, slot: Any) -> Any:
 
 @dataclass(frozen=True)
 class NttuSequencer(Sequencer):
+    """NTT, INTT and LIFT: it reads the source in order, and writes each vector as NTTU gives it."""
+
     def ports(self) -> dict[str, Member]:
         return self._ports(Nttu(self.machine), "read", "write") | {"o_valid": In(1)}
 
@@ -136,6 +138,8 @@ class NttuSequencer(Sequencer):
 
 @dataclass(frozen=True)
 class AutouSequencer(Sequencer):
+    """AUTO: it reads the source in order, and writes each vector to the row that AutoU names."""
+
     def ports(self) -> dict[str, Member]:
         results = {"o_valid": In(1), "o_row": In(self.machine.log_rows)}
         return self._ports(Autou(self.machine), "read", "write") | results

@@ -58,7 +58,7 @@ FAULTS = [
     ("nttu, half square", "nttu/transform.py", "* run + lane % run", "* run"),
     ("nttu, three rounds", "nttu/unit.py", "Mux(last, pause, waiting", "Mux(last, pause - 1, waiting"),
     ("nttu, three rounds", "nttu/unit.py", "turned.limb.round == rounds.stop", "turned.limb.round != 0"),
-    ("nttu, three rounds", "nttu/twist.py", "(between_steps == 0)", "(between_steps >= 0)"),
+    ("nttu, four rounds", "nttu/twist.py", "(between_steps == 0)", "(between_steps >= 0)"),
     ("nttu, three rounds", "nttu/twist.py", "limb, rounds, rounds.index)", "limb, rounds, lambda _: 0)"),
     ("nttu, three rounds", "nttu/transpose.py", "len(low)), column[-1])", "len(low)), 0)"),
     ("nttu, four rounds", "nttu/transpose.py", "Cat(done, rest, low", "Cat(rest, done, low"),

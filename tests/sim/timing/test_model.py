@@ -76,7 +76,13 @@ def test_bootstrapping_on_other_rings_and_widths(log_degree, lanes, least, most,
 
 @pytest.mark.parametrize("wire", ["command_latency", "read_latency", "noc_latency"])
 def test_longer_wires_cost_cycles(wire):
-    assert model("hrot", derive("long", {"machine": {wire: 40}}, SMALL)).cycles > model("hrot", SMALL).cycles
+    def chain(he):
+        x = he.input("x", [1.0, 2.0], level=1)
+        he.output("x", he.rotate(he.rotate(he.rotate(x, 1), 1), 1))
+
+    configs = SMALL, derive("long", {"machine": {wire: 40}}, SMALL)
+    short, long = (time_binary(compile_program(Program("chain", chain), config)).cycles for config in configs)
+    assert short < long
 
 
 def test_min_ks_and_of_limb_remove_the_traffic(bootstrapping):

@@ -37,12 +37,13 @@ _RESOURCES = {
     "MULT18X18D": "multipliers",
     "DP16KD": "block_rams",
 }
-_STAGES = {"Info: Creating initial analytic placement": "placing", "Info: Running router2": "routing"}
+_STAGES = {"Info: Running Static placer": "placing", "Info: Running router2": "routing"}
 
-# Short wires are enough at this clock, so placement ignores timing. The default router is several times
-# slower here. Placing and routing must stay one run: a placed netlist that is read back has lost its
-# unconnected pins, and the bitstream would not tie those of the RAMs and the multipliers.
-_NEXTPNR = "--no-tmdriv --router router2 --seed 1"
+# Short wires are enough at this clock, so placement ignores timing. The default placer's wires are two thirds
+# longer, and may not route; the default router is several times slower. Placing and routing must stay one
+# run: a placed netlist that is read back has lost its unconnected pins, and the bitstream would not tie those
+# of the RAMs and the multipliers.
+_NEXTPNR = "--no-tmdriv --router router2 --seed 1 --placer static"
 
 # A bitstream starts with comments. This one tells an earlier output from any other.
 _COMMENT = "Design name: arkfhe"

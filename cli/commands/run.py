@@ -1,6 +1,7 @@
 """`arkfhe run`."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 
 from ...arch.configs.config import Config
 from ...base.errors import InputError
@@ -72,4 +73,8 @@ def run(args: Namespace, config: Config) -> Report:
         outputs=outputs,
     )
     report = summarise(result, args.on, args.seed, args.min_bits)
-    return about_client(saved(report, program, result, outputs), program, config)
+    report = about_client(saved(report, program, result, outputs), program, config).about(config)
+    # Every report says when its parameters are insecure. This one also says when they are not.
+    return (
+        replace(report, text=f"{report.text}\n{report.data['security']}") if report.data["secure"] else report
+    )

@@ -1,5 +1,7 @@
 import pytest
 
+from arkfhe.cli.main import main
+
 START = """import numpy as np
 from arkfhe.golden import Chebyshev, rotate_sum
 def program(he):
@@ -81,3 +83,8 @@ def test_a_polynomial_outside_its_interval_is_refused_at_its_line(run):
 def test_an_overflow_is_named_before_the_refusal_that_it_causes(run):
     status, complaint = run("x = he.multiply_const(x, 10**30)", "he.output('y', Chebyshev([0, 1])(he, x))")
     assert status == 2 and complaint.index("line 6: a value of") < complaint.index("line 7: a slot of")
+
+
+def test_a_secure_run_says_so(capsys):
+    assert main(["run", "hmult", "--set", "level=1", "--preset", "secure", "--on", "emulator"]) == 0
+    assert capsys.readouterr().out.splitlines()[-1].startswith("128-bit secure")

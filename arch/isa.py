@@ -5,6 +5,7 @@ memory ports to use, and the stream gives the least number of cycles since the i
 interlocks: the compiler spaces instructions so that they never meet, and a stall only adds to the spacing.
 """
 
+from collections.abc import Iterator
 from enum import Enum, IntEnum, auto
 from typing import Annotated, NamedTuple
 
@@ -280,3 +281,12 @@ OPCODES: dict[type, int] = {kind: opcode for opcode, kind in enumerate(Instructi
 """Opcode 0 is illegal, so a chip that runs into empty memory halts."""
 
 OPCODE_BITS = 5
+
+
+def after_delay(delay: int, instruction: Instruction) -> Iterator[tuple[int, Instruction]]:
+    """(delay, instruction), behind as many waits for nothing as a delay too long for its field needs."""
+    longest = (1 << DELAY_BITS) - 1
+    while delay > longest:
+        yield longest // 2, Wait(DMA_QUEUE)
+        delay -= longest // 2
+    yield delay, instruction

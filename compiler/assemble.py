@@ -9,8 +9,6 @@ from ..arch.machine import Machine
 from ..arch.timing import DmaTimer, first_word
 from .booking import Issued
 
-_LONGEST_DELAY = (1 << isa.DELAY_BITS) - 1
-
 
 def _with_waits(machine: Machine, issued: Sequence[Issued], dma: DmaTimer) -> Iterator[tuple[Issued, int]]:
     """The instructions in the order of issue, each with the cycle until which transfers hold it up."""
@@ -47,8 +45,6 @@ def assemble(
     previous = busy = first_word(machine)
     for entry, stall in _with_waits(machine, issued, dma):
         delay = (min(entry.cycle, busy) if stall >= entry.cycle else entry.cycle) - previous
-        while delay > _LONGEST_DELAY:
-            yield _LONGEST_DELAY // 2, isa.Wait(isa.DMA_QUEUE), entry.phase
-            delay -= _LONGEST_DELAY // 2
-        yield delay, entry.instruction, entry.phase
+        for wait, instruction in isa.after_delay(delay, entry.instruction):
+            yield wait, instruction, entry.phase
         previous, busy = entry.cycle, max(busy, entry.cycle, entry.end)

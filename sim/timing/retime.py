@@ -10,8 +10,6 @@ from ...base.arguments import exact
 from ...base.errors import InputError
 from .hazards import HazardChecker
 
-_LONGEST_DELAY = (1 << isa.DELAY_BITS) - 1
-
 
 @exact
 def retime(binary: Binary, machine: Machine) -> Binary:
@@ -29,11 +27,7 @@ def retime(binary: Binary, machine: Machine) -> Binary:
             )
     checker, stream, phases = HazardChecker(machine), [], bytearray()
     for (delay, instruction), phase in zip(binary.instructions, binary.phases, strict=True):
-        delay, padding = max(delay, checker.least_delay(instruction)), []
-        while delay > _LONGEST_DELAY:
-            padding.append((_LONGEST_DELAY // 2, isa.Wait(isa.DMA_QUEUE)))
-            delay -= _LONGEST_DELAY // 2
-        for wait, issued in (*padding, (delay, instruction)):
+        for wait, issued in isa.after_delay(max(delay, checker.least_delay(instruction)), instruction):
             checker.step(wait, issued)
             stream.append((wait, issued))
             phases.append(phase)

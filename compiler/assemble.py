@@ -9,6 +9,9 @@ from ..arch.machine import Machine
 from ..arch.timing import DmaTimer, first_word
 from .booking import Issued
 
+Entry = tuple[int, Instruction, int]
+"""An instruction's delay, the instruction, and the index of its site."""
+
 
 def _with_waits(machine: Machine, issued: Sequence[Issued], dma: DmaTimer) -> Iterator[tuple[Issued, int]]:
     """The instructions in the order of issue, each with the cycle until which transfers hold it up."""
@@ -34,10 +37,8 @@ def _with_waits(machine: Machine, issued: Sequence[Issued], dma: DmaTimer) -> It
     yield Issued(max(end, dma.finished(0)), end, isa.Halt(), -1, phase), dma.finished(0)
 
 
-def assemble(
-    machine: Machine, issued: Sequence[Issued], dma: DmaTimer
-) -> Iterator[tuple[int, Instruction, int]]:
-    """(delay, instruction, phase) triples.
+def assemble(machine: Machine, issued: Sequence[Issued], dma: DmaTimer) -> Iterator[Entry]:
+    """The stream, which ends with HALT.
 
     Where the chip only waits for a transfer, the delay covers just the work in flight, so that a faster
     memory than the planned one does make the program faster.

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ..arch.binary import Symbol
 from ..arch.isa import Memory
+from ..base.source import Line
 from ..golden.ckks.constants import Constant
 
 
@@ -28,8 +29,25 @@ class Value:
     uses: list[int] = field(default_factory=list)
 
 
+class Site(NamedTuple):
+    """One occurrence of an HE op: its phase, its name, and the line of the program that caused it."""
+
+    phase: str
+    op: str
+    line: Line | None
+
+
+SET_UP = 0
+"""The index of the site of what precedes the program's first HE op."""
+
+
 class Origin(NamedTuple):
-    """The HE op that a node is part of. `serial` tells apart its occurrences."""
+    """The HE op that a node is part of.
+
+    Attributes:
+        phase: The index of its site in `Graph.sites`, which each of its instructions carries.
+        serial: Tells apart its occurrences.
+    """
 
     phase: int
     op: str
@@ -65,6 +83,7 @@ class Graph:
     symbols: list[Symbol] = field(default_factory=list)
     constants: dict[int, Constant] = field(default_factory=dict)
     phase_names: list[str] = field(default_factory=lambda: ["program"])
+    sites: list[Site] = field(default_factory=lambda: [Site("program", "set-up", None)])
 
     def allocate(self, symbol: Symbol) -> int:
         self.symbols.append(symbol)

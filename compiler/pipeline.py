@@ -1,7 +1,8 @@
 """The compiler's passes, one after another."""
 
 import gc
-from collections.abc import Iterator
+from array import array
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -11,13 +12,14 @@ from ..arch.configs.config import Config
 from ..arch.encoding import encode
 from ..arch.machine import Machine
 from ..golden.ckks.constants import Constant
-from .assemble import assemble
-from .graph import Graph
+from .assemble import Entry, assemble
+from .graph import Graph, Node, Site, Value
 from .order import linearise
 from .recorder import Recorder
 from .residency import plan_residency
 from .scheduler import Scheduler
 from .setup import set_up
+from .warm import first_limbs, warm_up, with_outputs_last
 
 
 class Traced(Protocol):
@@ -31,11 +33,18 @@ class Compiled:
 
     Attributes:
         fusion_needs: The `rf_noc_limbs` that fusion would take, if it was asked for and did not fit; else 0.
+        sites: Every occurrence of an HE op in the program, in order.
+        site_indices: For each instruction, an index into `sites`. A load belongs to the first op that needs
+            its limb, and a spill to the op that needs the room.
+        warm_up: How many instructions precede a program with a warm start; else 0.
     """
 
     binary: Binary
     constants: dict[int, Constant]
     fusion_needs: int = 0
+    sites: Sequence[Site] = ()
+    site_indices: Sequence[int] = ()
+    warm_up: int = 0
 
 
 def fusion_warnings(machine: Machine, needs: int) -> list[str]:
@@ -59,28 +68,48 @@ def _no_cycle_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _lower(name: str, config: Config, graph: Graph, fuse: bool) -> Compiled:
+def _schedule(
+    machine: Machine, graph: Graph, nodes: list[Node], loaded: Sequence[Value] = ()
+) -> tuple[list[Entry], dict[Value, int]]:
+    """The stream of `nodes`, and the slots of the scratchpad in which it expects the limbs `loaded`."""
+    scheduler = Scheduler(machine, graph, plan_residency(machine, nodes))
+    slots = {value: scheduler.assume_loaded(value) for value in loaded}
+    scheduler.run(nodes)
+    return list(assemble(machine, scheduler.booking.issued, scheduler.booking.dma)), slots
+
+
+def _lower(name: str, config: Config, graph: Graph, fuse: bool, warm: bool) -> Compiled:
     machine, (nodes, fusion_needs) = config.machine, linearise(config.machine, graph.nodes, fuse=fuse)
     setup = set_up(machine, graph, nodes)
-    nodes = setup.nodes + nodes
-    scheduler = Scheduler(machine, graph, plan_residency(machine, nodes))
-    scheduler.run(nodes)
-    stream = list(assemble(machine, scheduler.booking.issued, scheduler.booking.dma))
+    if warm:
+        nodes = with_outputs_last(nodes)
+        stream, slots = _schedule(machine, graph, nodes, first_limbs(machine, nodes))
+        before = warm_up(_schedule(machine, graph, setup.nodes)[0], slots)
+    else:
+        stream, before = _schedule(machine, graph, setup.nodes + nodes)[0], []
+    stream = before + stream
+    site_indices = array("I", (entry[2] for entry in stream))
+    phases = [graph.phase_names.index(site.phase) for site in graph.sites]
     binary = Binary(
         name=name,
         machine=machine,
         code=encode(machine, (entry[:2] for entry in stream)),
-        phases=bytes(entry[2] for entry in stream),
+        phases=bytes(phases[index] for index in site_indices),
         phase_names=tuple(graph.phase_names),
         symbols=tuple(graph.symbols),
         tables=setup.tables,
     )
-    return Compiled(binary, graph.constants, fusion_needs)
+    return Compiled(binary, graph.constants, fusion_needs, graph.sites, site_indices, len(before))
 
 
-def compile_trace(name: str, config: Config, trace: Traced, *, optimize: bool = False) -> Compiled:
-    """The binary of what `trace` records. With `optimize`, key switching is fused where it fits."""
+def compile_trace(
+    name: str, config: Config, trace: Traced, *, optimize: bool = False, warm: bool = False
+) -> Compiled:
+    """The binary of what `trace` records.
+
+    With `optimize`, key switching is fused where it fits. With `warm`, the program has a warm start.
+    """
     with _no_cycle_collection():
         recorder = Recorder(config)
         trace(recorder)
-        return _lower(name, config, recorder.graph, optimize)
+        return _lower(name, config, recorder.graph, optimize, warm)

@@ -12,10 +12,11 @@ from ..arch.controls import Addend, Factor
 from ..arch.isa import Memory
 from ..arch.tables import lift_offset, montgomery_form
 from ..base.errors import InputError
+from ..base.source import current_line
 from ..golden.ckks.constants import Constant, Encoded
 from ..golden.ckks.primary import ScopeKind
 from ..golden.ring.bases import BaseTable, Moduli, Scalars
-from .graph import Graph, Node, Origin, Value
+from .graph import Graph, Node, Origin, Site, Value
 
 MAX_NODES = 4_000_000
 
@@ -60,22 +61,28 @@ class Recorder:
         self.graph = Graph()
         self._machine, self._special = config.machine, set(config.scheme.p)
         self._owner = _owners(config)
-        self._origin = Origin(0, "", 0)
+        self._phase = "program"
+        self._origin = self._new_origin("", 0)
         self._stored: dict[Any, dict[int, Stored]] = {}
+
+    def _new_origin(self, op: str, serial: int) -> Origin:
+        self.graph.sites.append(Site(self._phase, op, current_line() if op else None))
+        return Origin(len(self.graph.sites) - 1, op, serial)
 
     @contextmanager
     def scope(self, kind: ScopeKind, name: str) -> Iterator[None]:
-        outer, names = self._origin, self.graph.phase_names
+        outer, outer_phase, names = self._origin, self._phase, self.graph.phase_names
         if kind == "phase":
             if name not in names:
                 names.append(name)
-            self._origin = outer._replace(phase=names.index(name))
+            self._phase = name
+            self._origin = self._new_origin(outer.op, outer.serial)
         elif not outer.op:
-            self._origin = Origin(outer.phase, name, len(self.graph.nodes))
+            self._origin = self._new_origin(name, len(self.graph.nodes))
         try:
             yield
         finally:
-            self._origin = outer
+            self._origin, self._phase = outer, outer_phase
         if len(self.graph.nodes) > MAX_NODES:
             raise InputError(f"the program passes the limit of {MAX_NODES:,} instructions in {name}")
 

@@ -36,6 +36,10 @@ class Scheduler:
         self._spare_addresses: list[int] = []
         self.booking = Booking(machine)
 
+    def assume_loaded(self, value: Value) -> int:
+        """Before `run`: let a limb of off-chip memory start in the scratchpad. Returns its slot."""
+        return self._pad(value).take(value, 0).number
+
     def run(self, nodes: Sequence[Node]) -> None:
         setting_up = True
         for self._position, node in enumerate(nodes):

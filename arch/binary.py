@@ -17,18 +17,18 @@ from ..base.errors import InputError
 from ..base.files import atomic_output
 from .encoding import HBM_ADDRESS_BITS, decode, describe
 from .isa import Instruction, Load, Store
-from .machine import Machine
+from .machine import EXTENSIONS, WORD_BYTES, Machine
 from .timing import fingerprint
 
-FORMAT_VERSIONS = (1, 2)
-"""Version 2 adds the machine's `optional_settings`. A binary that needs none of them is of version 1."""
+FORMAT_VERSIONS = (1, 2, 3)
+"""Version 2 adds `log_degree` and the wires, and 3 the `EXTENSIONS`. A binary has the least that will do."""
 
 MAGIC = b"arkfhe binary\n"
 LISTING_MAGIC = b"; arkfhe listing\n"
 MAX_FILE_BYTES = 1 << 30
 _DIGEST_BYTES = 32
 
-SymbolKind = Literal["input", "output", "key", "plaintext", "table", "twist", "spill"]
+SymbolKind = Literal["input", "output", "key", "plaintext", "table", "twist", "spill", "seed"]
 
 
 class Symbol(NamedTuple):
@@ -67,8 +67,9 @@ class Binary:
 
     @exact
     def save(self, path: Path | str) -> None:
+        optional = self.machine.optional_settings.keys()
         header = {
-            "version": 2 if self.machine.optional_settings else 1,
+            "version": 3 if optional & EXTENSIONS.keys() else 2 if optional else 1,
             "name": self.name,
             "machine": self.machine.settings,
             "timing": fingerprint(self.machine),
@@ -134,7 +135,7 @@ def _parse(data: bytes) -> Binary:
     try:
         header: dict[str, Any] = json.loads(body[8:start])
         if header["version"] not in FORMAT_VERSIONS:
-            raise InputError(f"version {header['version']!r} is not supported; this release reads 1 and 2")
+            raise InputError(f"version {header['version']!r} is not supported; this release reads 1 to 3")
         code, phases, tables = header["sizes"]
         binary = Binary(
             name=str(header["name"]),
@@ -151,7 +152,9 @@ def _parse(data: bytes) -> Binary:
         raise
     except (KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError(f"the header is malformed: {error!r}") from error
-    table_bytes = binary.machine.limb_bytes * sum(symbol.kind == "table" for symbol in binary.symbols)
+    table_bytes = (
+        binary.machine.degree * WORD_BYTES * sum(symbol.kind == "table" for symbol in binary.symbols)
+    )
     if not len(binary.tables) == tables == table_bytes or len(binary.phases) != len(binary.instructions):
         raise InputError("the sections do not have the sizes that the header implies")
     if max(binary.phases, default=0) >= len(binary.phase_names) or len(binary.symbols) >> HBM_ADDRESS_BITS:

@@ -5,16 +5,17 @@ A list of variable length starts with that length, and has room for the longest.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, get_type_hints
 
 from ..base.errors import InputError
+from ..golden.ring.expansion import STREAM_BYTES
 from . import isa
 from .controls import Addend, Factor
 from .isa import Count, Instruction, Kind, Memory
-from .machine import MADUS, WORD_BYTES, Machine
-from .tables import nttu_row_bits, word_table_row_bits
+from .machine import WORD_BYTES, Machine
+from .tables import nttu_row_bits, seed_address
 
 WORD_BITS = 8 * WORD_BYTES
 HEADER_BITS = isa.OPCODE_BITS + isa.DELAY_BITS
@@ -38,7 +39,7 @@ def slot_bits(machine: Machine) -> int:
 def _limits(machine: Machine) -> dict[Kind, int]:
     """Every value of a kind is below its limit."""
     nttu_rows = 2 * machine.prime_slots << nttu_row_bits(machine)
-    bconvu_rows = machine.macs_per_lane + 1 << word_table_row_bits(machine.base_table_entries, machine.lanes)
+    bconvu_rows = seed_address(machine) + machine.seed_rows * machine.key_generator
     return {
         Kind.CLUSTER: machine.clusters,
         Kind.PRIME: machine.prime_slots,
@@ -46,7 +47,7 @@ def _limits(machine: Machine) -> dict[Kind, int]:
         Kind.RECIPROCAL: 4 << machine.word_bits,
         Kind.BIT_LENGTH: machine.word_bits + 1,
         Kind.FLAG: 2,
-        Kind.MADU: MADUS,
+        Kind.MADU: machine.madus,
         Kind.FACTOR: len(Factor),
         Kind.ADDEND: Addend.PREVIOUS,
         Kind.ELEMENT: 2 << machine.log_degree,
@@ -57,7 +58,10 @@ def _limits(machine: Machine) -> dict[Kind, int]:
         Kind.ROW: machine.rows,
         Kind.TABLE_ADDRESS: max(nttu_rows, bconvu_rows),
         Kind.BASE: machine.base_table_entries,
-        **dict.fromkeys(isa.REACH, 1 << isa.PORT_BITS + slot_bits(machine)),
+        Kind.STREAM: 1 << 8 * STREAM_BYTES,
+        Kind.LANE: machine.lanes,
+        Kind.LANE_BITS: machine.log_lanes + 1,
+        **dict.fromkeys(isa.REACH, 1 << machine.port_bits + slot_bits(machine)),
     }
 
 
@@ -67,6 +71,7 @@ class Field:
 
     Attributes:
         legal: The values that an entry may have.
+        port_bits: If not 0, an entry is an operand whose port is too wide for `isa.operand` to give its bits.
     """
 
     name: str
@@ -78,6 +83,15 @@ class Field:
     length_bits: int
     optional: bool
     legal: range | frozenset[int]
+    port_bits: int = 0
+
+    def bits_of(self, entry: int) -> int:
+        if not self.port_bits or entry == isa.NONE:
+            return entry
+        return isa.bank_of(entry)[1] << self.port_bits | isa.port_of(entry)
+
+    def entry_of(self, bits: int) -> int:
+        return isa.operand(bits % (1 << self.port_bits), bits >> self.port_bits) if self.port_bits else bits
 
     @property
     def end(self) -> int:
@@ -106,12 +120,14 @@ def formats(machine: Machine) -> dict[type, Format]:
     }
     operands = {
         kind: frozenset(
-            isa.operand(port, slot) for m in reach for port in isa.PORTS[m] for slot in range(slots[m])
+            isa.operand(port, slot) for m in reach for port in machine.ports[m] for slot in range(slots[m])
         )
         for kind, reach in isa.REACH.items()
     }
     result = {}
     for instruction, opcode in isa.OPCODES.items():
+        if instruction in isa.NEEDS and not getattr(machine, isa.NEEDS[instruction]):
+            continue
         fields, start = [], HEADER_BITS
         for name, hint in get_type_hints(instruction, include_extras=True).items():
             kind, *marks = hint.__metadata__
@@ -127,6 +143,7 @@ def formats(machine: Machine) -> dict[type, Format]:
                 length_bits=counts[count].bit_length() if count and count != Count.CLUSTERS else 0,
                 optional=optional,
                 legal=frozenset({isa.NONE, *legal}) if optional else legal,
+                port_bits=machine.port_bits * (kind in operands and machine.port_bits > isa.PORT_BITS),
             )
             fields.append(field)
             start = field.end
@@ -146,7 +163,8 @@ def encode(machine: Machine, stream: Iterable[tuple[int, Instruction]]) -> bytes
     """The little-endian words of (delay, instruction) pairs."""
     table, encoded = formats(machine), bytearray()
     for delay, instruction in stream:
-        form = table[type(instruction)]
+        if (form := table.get(kind := type(instruction))) is None:
+            raise InputError(f"{kind.__name__.upper()} needs a machine with {isa.NEEDS[kind]} = true")
         if delay >> isa.DELAY_BITS:
             raise InputError(f"a delay must be from 0 to 2^{isa.DELAY_BITS} - 1, not {delay}")
         bits = form.opcode | delay << isa.OPCODE_BITS
@@ -156,7 +174,7 @@ def encode(machine: Machine, stream: Iterable[tuple[int, Instruction]]) -> bytes
             if field.length_bits:
                 bits |= len(values) << field.start
             for index, entry in enumerate(values):
-                bits |= entry << field.entry_start(index)
+                bits |= field.bits_of(entry) << field.entry_start(index)
         encoded += bits.to_bytes(form.words * WORD_BYTES, "little")
     return bytes(encoded)
 
@@ -176,6 +194,8 @@ def decode(machine: Machine, code: bytes) -> Iterator[tuple[int, Instruction]]:
         for field in form.fields:
             length = (bits >> field.start) % (1 << field.length_bits) if field.length_bits else field.entries
             entries = tuple((bits >> field.entry_start(index)) % (1 << field.bits) for index in range(length))
+            if field.port_bits:
+                entries = tuple(map(field.entry_of, entries))
             _check(form, field, entries)
             values.append(entries if field.is_list else entries[0])
         instruction = form.kind(*values)
@@ -196,7 +216,7 @@ def _entry_text(kind: Kind, value: int) -> str:
     names = {Kind.FACTOR: Factor, Kind.ADDEND: Addend}
     if kind in names:
         return names[kind](value).name.lower()
-    return hex(value) if kind in (Kind.WORD, Kind.RECIPROCAL) else str(value)
+    return hex(value) if kind in (Kind.WORD, Kind.RECIPROCAL, Kind.STREAM) else str(value)
 
 
 def describe(machine: Machine, instruction: Instruction) -> str:
@@ -212,7 +232,8 @@ def describe(machine: Machine, instruction: Instruction) -> str:
 def manual_table(machine: Machine) -> str:
     """The instruction set in Markdown, with each field's bits on `machine`."""
     lines = ["| Opcode | Name | Words | Fields (bits) | Does |", "| --- | --- | --- | --- | --- |"]
-    for form in formats(machine).values():
+    extended = replace(machine, **dict.fromkeys(isa.NEEDS.values(), True))
+    for form in (formats(extended) | formats(machine)).values():
         fields = ", ".join(
             f"`{f.name}` ({f'{f.length_bits}+' * (f.length_bits > 0)}{f'{f.entries}×' * f.is_list}{f.bits})"
             for f in form.fields

@@ -33,6 +33,8 @@ def check_machine(machine: Machine) -> None:
     """Refuse a machine that cannot be joined to the board's memories, whatever the device."""
     if not machine.has_rtl:
         raise InputError("limb_wise and of_twist = false are only modelled; there is no RTL for an FPGA")
+    if machine.packed_words:
+        raise InputError("on an FPGA packed_words must be false: block RAM already stores only word_bits")
     for name, most in (("lanes", _MOST_LANES), ("word_bits", HOST_WORD_BITS)):
         if getattr(machine, name) > most:
             raise InputError(

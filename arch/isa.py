@@ -7,6 +7,7 @@ interlocks: the compiler spaces instructions so that they never meet, and a stal
 
 from collections.abc import Iterator
 from enum import Enum, IntEnum, auto
+from functools import cache
 from typing import Annotated, NamedTuple
 
 DOT_TERMS = 4
@@ -26,27 +27,38 @@ class Memory(IntEnum):
 
 
 PORTS = {Memory.EVAL: (1, 2, 3, 4), Memory.COEFF: (5, 6), Memory.SCRATCHPAD: (7, 8)}
-"""The ports that instructions name, each good for a vector a cycle. The scratchpad also has the DMA's."""
+"""The ports that every machine has, each good for a vector a cycle. The scratchpad also has the DMA's."""
+
+POSSIBLE_PORTS = {
+    Memory.EVAL: (*PORTS[Memory.EVAL], *range(13, 21)),
+    Memory.COEFF: (*PORTS[Memory.COEFF], *range(21, 25)),
+    Memory.SCRATCHPAD: (*PORTS[Memory.SCRATCHPAD], *range(25, 31)),
+}
+"""`Machine.ports` are the first of these. The numbers 9 to 12 are for ports that belong to one unit."""
 
 NOC_FILE_PORTS = 3
 """Those of RF (NoC) belong to the NoC, to BConvU's input and to its output."""
 
-PORT_BITS = 4
-MEMORY_OF_PORT = {port: memory for memory, ports in PORTS.items() for port in ports}
+PORT_BITS, SLOT_BITS = 4, 12
+MEMORY_OF_PORT = {port: memory for memory, ports in POSSIBLE_PORTS.items() for port in ports}
 NONE = 0
 """The operand that is not there."""
 
 
 def operand(port: int, slot: int) -> int:
-    return slot << PORT_BITS | port
+    """The same number on every machine: what a port has beyond `PORT_BITS` lies above the widest slot."""
+    high, low = divmod(port, 1 << PORT_BITS)
+    return (high << SLOT_BITS | slot) << PORT_BITS | low
 
 
+@cache
 def port_of(code: int) -> int:
-    return code & (1 << PORT_BITS) - 1
+    return code >> PORT_BITS + SLOT_BITS << PORT_BITS | code % (1 << PORT_BITS)
 
 
+@cache
 def bank_of(code: int) -> tuple[Memory, int]:
-    return MEMORY_OF_PORT[port_of(code)], code >> PORT_BITS
+    return MEMORY_OF_PORT[port_of(code)], (code >> PORT_BITS) % (1 << SLOT_BITS)
 
 
 class Kind(Enum):
@@ -69,6 +81,9 @@ class Kind(Enum):
     ROW = auto()
     TABLE_ADDRESS = auto()
     BASE = auto()
+    STREAM = auto()
+    LANE = auto()
+    LANE_BITS = auto()
     EVAL_OPERAND = auto()
     COEFF_OPERAND = auto()
     ANY_OPERAND = auto()
@@ -272,15 +287,37 @@ class Reduce(NamedTuple):
     target: Eval
 
 
+class Generate(NamedTuple):
+    """With `key_generator`: target = the uniform limb that the seed, `stream` and the prime determine."""
+
+    cluster: Cluster
+    prime: PrimeSlot
+    target: Eval
+    stream: Annotated[int, Kind.STREAM]
+
+
+class Spread(NamedTuple):
+    """With `short_plaintexts`: lane l takes lane (part·w + l mod w) mod lanes, where w = 2^log_width."""
+
+    cluster: Cluster
+    source: Eval
+    target: Eval
+    log_width: Annotated[int, Kind.LANE_BITS]
+    part: Annotated[int, Kind.LANE]
+
+
 Instruction = (
     Halt | Wait | Prime | Load | Store | Table | Move | Ntt | Intt | Lift
-    | Auto | Madd | Dot | Scatter | Gather | Broadcast | Bconv | Reduce
+    | Auto | Madd | Dot | Scatter | Gather | Broadcast | Bconv | Reduce | Generate | Spread
 )  # fmt: skip
 
 OPCODES: dict[type, int] = {kind: opcode for opcode, kind in enumerate(Instruction.__args__, 1)}
 """Opcode 0 is illegal, so a chip that runs into empty memory halts."""
 
 OPCODE_BITS = 5
+
+NEEDS: dict[type, str] = {Generate: "key_generator", Spread: "short_plaintexts"}
+"""The instructions that are illegal on a machine without a setting."""
 
 
 def after_delay(delay: int, instruction: Instruction) -> Iterator[tuple[int, Instruction]]:

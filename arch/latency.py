@@ -3,6 +3,7 @@
 A latency of n means that an input presented in cycle t shows on the output in cycle t + n.
 """
 
+from ..golden.ring.expansion import ROUNDS
 from .machine import COLUMNS, Machine
 
 RAM_READ = 1
@@ -17,6 +18,8 @@ BARRETT = 3 * PRODUCT
 
 SWAPS_PER_STAGE = 4
 """Levels of two-way multiplexers between registers in the transpose."""
+
+KECCAK_ROUNDS_PER_STAGE = 3
 
 MERGE = 1
 """The multiplexer in front of a transform of NTTU that a limb passes more than once."""
@@ -91,6 +94,11 @@ def autou(machine: Machine) -> int:
 
 def madu(machine: Machine) -> int:
     return MODULAR_ADD + BARRETT + MODULAR_ADD
+
+
+def generator(machine: Machine) -> int:
+    """A register for the message, the permutation, and the product by the prime."""
+    return 1 + ROUNDS // KECCAK_ROUNDS_PER_STAGE + PRODUCT
 
 
 def noc(machine: Machine) -> int:

@@ -8,20 +8,35 @@ from ..base.errors import InputError
 from ..base.ranges import check_range, is_power_of_two
 from ..golden.ckks.params import MAX_LOG_DEGREE
 from ..golden.ckks.params import WORD_BYTES as WORD_BYTES
+from ..golden.ring.expansion import SEED_BYTES
+from .isa import PORTS, POSSIBLE_PORTS, SLOT_BITS, Memory
 
 COLUMNS = 4
 """Vectors of a limb that share one base-table broadcast in BConvU."""
 
 LEAST_LANES, MOST_LANES = 4, 256
 
-MADUS = 2
-"""Multiply-add units in a cluster."""
+MADUS, MOST_MADUS = 2, 8
+"""Multiply-add units in a cluster: the paper's number, which is also the least, and the most."""
 
 LEAST_SCRATCHPAD_SLOTS = 12
 """In a cluster: room for every operand of the longest instruction, and for its result."""
 
 WIRES = {"command_latency": 1, "read_latency": 4, "noc_latency": 2}
 """The pipeline depths that grow with a chip's size, and the least of each, which is its default."""
+
+PORT_SETTINGS = {
+    Memory.EVAL: "rf_eval_ports",
+    Memory.COEFF: "rf_coeff_ports",
+    Memory.SCRATCHPAD: "scratchpad_ports",
+}
+
+EXTENSIONS = {
+    **{name: len(PORTS[memory]) for memory, name in PORT_SETTINGS.items()},
+    "madus": MADUS,
+    **dict.fromkeys(("key_generator", "short_plaintexts", "packed_words"), False),
+}
+"""The settings that go beyond the paper's chip, and their values on that chip."""
 
 _LONGEST_WIRE = 64
 _WIDEST_BEAT_BYTES = 128  # AXI4's limit.
@@ -55,6 +70,12 @@ class Machine:
         read_latency: Cycles from a unit's request to its operand. Half of those beyond the least are on
             the way to the banks, which a result also takes, and the others on the way back.
         noc_latency: Cycles in which a vector crosses the NoC.
+        scratchpad_ports, rf_eval_ports, rf_coeff_ports: The vectors a cycle that each memory can give or
+            take. The scratchpad has one more port for the DMA.
+        madus: Multiply-add units in a cluster.
+        key_generator: If true, each cluster has a unit that computes the uniform halves of keys from a seed.
+        short_plaintexts: If true, a periodic plaintext is stored in a few lanes, and AutoU spreads it.
+        packed_words: If true, a word takes `word_bits` and not 64 off chip and in the scratchpad's size.
     """
 
     lanes: int
@@ -75,6 +96,13 @@ class Machine:
     command_latency: int = WIRES["command_latency"]
     read_latency: int = WIRES["read_latency"]
     noc_latency: int = WIRES["noc_latency"]
+    scratchpad_ports: int = len(PORTS[Memory.SCRATCHPAD])
+    rf_eval_ports: int = len(PORTS[Memory.EVAL])
+    rf_coeff_ports: int = len(PORTS[Memory.COEFF])
+    madus: int = MADUS
+    key_generator: bool = False
+    short_plaintexts: bool = False
+    packed_words: bool = False
 
     def __post_init__(self) -> None:
         exact_fields(self)
@@ -116,7 +144,7 @@ class Machine:
             "scratchpad_limbs",
             self.scratchpad_limbs,
             LEAST_SCRATCHPAD_SLOTS * self.clusters,
-            4096 * self.clusters,
+            self.clusters << SLOT_BITS,
         )
         check_range("rf_eval_limbs", self.rf_eval_limbs, 2, 256)
         check_range("rf_coeff_limbs", self.rf_coeff_limbs, 2, 256)
@@ -125,6 +153,14 @@ class Machine:
         check_range("hbm_latency", self.hbm_latency, 1, 1000)
         for name, least in WIRES.items():
             check_range(name, getattr(self, name), least, _LONGEST_WIRE)
+        for memory, name in PORT_SETTINGS.items():
+            check_range(name, getattr(self, name), len(PORTS[memory]), len(POSSIBLE_PORTS[memory]))
+        check_range("madus", self.madus, MADUS, MOST_MADUS)
+        if self.key_generator and self.seed_rows > self.rows:
+            raise InputError(
+                f"key_generator needs a limb of at least {8 * SEED_BYTES} bits for its seed, and N = "
+                f"{self.degree} words of {self.word_bits} bits are fewer; raise word_bits or N"
+            )
 
     def __repr__(self) -> str:
         return f"Machine({', '.join(f'{name}={value}' for name, value in self.settings.items())})"
@@ -132,17 +168,27 @@ class Machine:
     @property
     def optional_settings(self) -> dict[str, int]:
         """Those that version 1 of the formats has no place for, where they are not the defaults."""
-        defaults = {"log_degree": 2 * self.log_lanes, **WIRES}
+        defaults = {"log_degree": 2 * self.log_lanes, **WIRES, **EXTENSIONS}
         return {name: getattr(self, name) for name in defaults if getattr(self, name) != defaults[name]}
 
     @property
     def basic_settings(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if name not in ("log_degree", *WIRES)}
+        optional = "log_degree", *WIRES, *EXTENSIONS
+        return {name: value for name, value in asdict(self).items() if name not in optional}
 
     @property
     def settings(self) -> dict[str, Any]:
         """The fields as files hold them."""
         return self.basic_settings | self.optional_settings
+
+    @property
+    def ports(self) -> dict[Memory, tuple[int, ...]]:
+        """The numbers of the ports that instructions name."""
+        return {m: POSSIBLE_PORTS[m][: getattr(self, name)] for m, name in PORT_SETTINGS.items()}
+
+    @property
+    def port_bits(self) -> int:
+        return max(map(max, self.ports.values())).bit_length()
 
     @property
     def is_square(self) -> bool:
@@ -207,8 +253,33 @@ class Machine:
         return range(cluster, cluster + 1) if self.limb_wise else range(self.clusters)
 
     @property
+    def seed_rows(self) -> int:
+        """The vectors that the key generator's seed fills."""
+        return -(-8 * SEED_BYTES // (self.lanes * self.word_bits))
+
+    @property
+    def stored_bits(self) -> int:
+        """What a word counts for in the sizes of memories."""
+        return self.word_bits if self.packed_words else 8 * WORD_BYTES
+
+    @property
+    def stored_rows(self) -> int:
+        """The 64-bit words that one lane of a limb takes off chip."""
+        return -(-self.rows * self.stored_bits // (8 * WORD_BYTES))
+
+    @property
+    def packs(self) -> bool:
+        """Whether `packed_words` makes a limb any shorter off chip. If not, its words stay as they are."""
+        return self.stored_rows < self.rows
+
+    @property
     def limb_bytes(self) -> int:
-        return self.degree * WORD_BYTES
+        """Off chip."""
+        return self.stored_rows * self.lanes * WORD_BYTES
+
+    @property
+    def scratchpad_bytes(self) -> int:
+        return self.scratchpad_limbs * self.degree * self.stored_bits // 8
 
     @property
     def scratchpad_slots(self) -> int:
@@ -218,7 +289,8 @@ class Machine:
     @property
     def dma_bytes_per_cycle(self) -> int:
         """What instruction fetch leaves of the off-chip bandwidth, up to a vector a cycle."""
-        return min(self.hbm_bytes_per_cycle - WORD_BYTES, self.lanes * WORD_BYTES)
+        vector = self.lanes * self.word_bits // 8 if self.packs else self.lanes * WORD_BYTES
+        return min(self.hbm_bytes_per_cycle - WORD_BYTES, vector)
 
     @property
     def bandwidth_is_capped(self) -> bool:

@@ -1,5 +1,6 @@
 """When an instruction uses what, in cycles from its first request; and how long transfers take."""
 
+import math
 from itertools import count
 from typing import NamedTuple
 
@@ -38,11 +39,12 @@ def madu_idle_step(machine: Machine, terms: int) -> int:
 
 
 def burst_beats(machine: Machine) -> int:
-    return min(_BURST_BYTES, machine.limb_bytes // machine.channels) // machine.beat_bytes
+    """A power of two that divides a channel's share of a limb, so that every burst is aligned."""
+    return math.gcd(_BURST_BYTES, machine.limb_bytes // machine.channels) // machine.beat_bytes
 
 
 def vector_beats(machine: Machine) -> int:
-    """Beats in a channel's share of one vector."""
+    """Beats in a channel's share of one stored row, which is one vector unless words are packed."""
     return machine.lanes * WORD_BYTES // (machine.beat_bytes * machine.channels)
 
 
@@ -61,6 +63,8 @@ class Shapes:
         self.nttu_period = latency.nttu_period(machine)
         self.autou = self._stream(latency.autou(machine))
         self.noc = self._stream(latency.noc(machine))
+        generated = latency.generator(machine)  # It has no operand to wait for.
+        self.generator = Shape(machine.rows, generated, generated + machine.rows)
 
     def _stream(self, unit_latency: int) -> Shape:
         writes = self._read + unit_latency
@@ -85,12 +89,36 @@ def fingerprint(machine: Machine) -> list[int]:
     """The latencies that a schedule depends on."""
     shapes = Shapes(machine)
     units = shapes.move, shapes.nttu, shapes.autou, shapes.noc, shapes.madu(1, False), shapes.bconvu(1, 1)
-    return [shape.writes for shape in units] + [latency.twist_progressions(machine)]
+    optional = [shapes.generator.writes] * machine.key_generator
+    return [shape.writes for shape in units] + [latency.twist_progressions(machine), *optional]
 
 
 def first_word(machine: Machine) -> int:
     """The cycle in which the decoder gets the program's first word."""
     return latency.FETCH_START + machine.hbm_latency
+
+
+def _unpacking_lead(machine: Machine) -> int:
+    """From a packed load's first beat to the write of its last vector, in bytes at the DMA's rate.
+
+    A stored row is taken in the cycle after its last beat, and gives a vector a cycle. The beats of the next
+    are put together meanwhile. Any row may be the one that the end waits for.
+    """
+    row_bytes, beat = machine.lanes * WORD_BYTES, machine.beat_bytes * machine.channels
+    rows = range(machine.stored_rows + 1)
+    whole = [min(machine.rows, row * 8 * WORD_BYTES // machine.word_bits) for row in rows]
+    lead = cycles = 0
+    for row in reversed(rows[:-1]):
+        vectors = whole[row + 1] - whole[row]
+        cycles += max(vectors, vector_beats(machine)) if cycles else vectors
+        lead = max(lead, (row + 1) * row_bytes - beat + cycles * machine.dma_bytes_per_cycle)
+    return lead
+
+
+def _packing_cycles(machine: Machine) -> list[int]:
+    """For each burst of a packed store, the cycle in which its last row is made, from the first vector's."""
+    ends = range(burst_rows(machine), machine.stored_rows + 1, burst_rows(machine))
+    return [min(-(-end * 8 * WORD_BYTES // machine.word_bits), machine.rows + 1) for end in ends]
 
 
 class DmaTimer:
@@ -112,7 +140,9 @@ class DmaTimer:
         self._limb = machine.limb_bytes
         self._bursts = self._limb // self._beat // burst_beats(machine)
         self._start = latency.dma_start(machine)
-        self._gather = latency.operand_read(machine) + burst_rows(machine) - 1 + latency.QUEUE
+        made = _packing_cycles(machine) if machine.packs else [burst_rows(machine) - 1]
+        self._gather, *self._later_bursts = (latency.operand_read(machine) + n + latency.QUEUE for n in made)
+        self._lead = _unpacking_lead(machine) if machine.packs else self._limb - self._beat
         self._addresses_free = 0
         self._bus_free = 0  # In bytes at full rate since cycle 0, so that fractions of a cycle add up.
         self._after_store = False
@@ -134,7 +164,23 @@ class DmaTimer:
             address = max(address, self.finished(0) + latency.DMA_TURN)
         self._addresses_free, self._after_store = address + self._bursts, store
         start = max(self._bus_free, (address + (self._gather if store else self._latency)) * self._rate)
-        self._bus_free = start + self._limb
-        last_beat = -(-(self._bus_free - self._beat) // self._rate)
-        self.beats = -(-start // self._rate), last_beat
-        self.done.append(last_beat + (self._latency if store else latency.QUEUE) + latency.DMA_END)
+        self._bus_free = self._store_end(address, start) if store else start + self._limb
+        last_beat = self._cycle(self._bus_free - self._beat)
+        self.beats = self._cycle(start), last_beat
+        end = last_beat + self._latency if store else self._cycle(start + self._lead) + latency.QUEUE
+        self.done.append(end + latency.DMA_END)
+
+    def _cycle(self, time: int) -> int:
+        return -(-time // self._rate)
+
+    def _store_end(self, address: int, start: int) -> int:
+        """Packed bursts are gathered at uneven intervals, so the bus may fall idle between two of them."""
+        if not self._later_bursts:
+            return start + self._limb
+        burst = self._limb // self._bursts
+        free = start + burst
+        for gathered in self._later_bursts:
+            if address + gathered > self._cycle(free - self._beat) + 1:
+                free = max(free, (address + gathered) * self._rate)
+            free += burst
+        return free

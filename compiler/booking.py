@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from ..arch import isa
 from ..arch.encoding import formats
 from ..arch.isa import Instruction, Memory
-from ..arch.machine import MADUS, Machine
+from ..arch.machine import Machine
 from ..arch.timing import DmaTimer, Shape, Shapes, first_word
 from .graph import Node, Value
 from .operands import instruction_of, steps_of
@@ -69,8 +69,10 @@ class Booking:
         self._machine, self._shapes, self._formats = machine, Shapes(machine), formats(machine)
         self._longest = max(form.words for form in self._formats.values())
         clusters = range(machine.clusters)
-        self._ports = {(c, m): list(map(Timeline, ports)) for c in clusters for m, ports in isa.PORTS.items()}
-        self._madus = [list(map(Timeline, range(MADUS))) for _ in clusters]
+        self._ports = {
+            (c, m): list(map(Timeline, ports)) for c in clusters for m, ports in machine.ports.items()
+        }
+        self._madus = [list(map(Timeline, range(machine.madus))) for _ in clusters]
         self._units: dict[tuple[str, int], list[Timeline]] = {}
         self._decoder = [Timeline()]
         self._decoder[0].reserve(0, 0, first_word(machine))
@@ -122,7 +124,9 @@ class Booking:
             return shapes.noc, [self._unit("noc", 0, 0, shapes.noc.busy)]
         if kind is isa.Move:
             return shapes.move, [self._unit("mover", cluster, 0, shapes.move.busy)]
-        if kind is isa.Auto:
+        if kind is isa.Generate:
+            return shapes.generator, [self._unit("generator", cluster, 0, shapes.generator.busy)]
+        if kind in (isa.Auto, isa.Spread):
             return shapes.autou, [self._unit("autou", cluster, 0, shapes.autou.busy)]
         return shapes.nttu, [self._unit("nttu", cluster, 0, shapes.nttu_period)]
 

@@ -55,4 +55,6 @@ def instruction_of(
         return isa.Bconv(cluster, fields["base"], tuple(reads), tuple(writes))
     if kind is isa.Prime:
         return isa.Prime(**fields)
+    if kind is isa.Generate:
+        return isa.Generate(cluster, target=writes[0], **fields)
     return kind(cluster, *reads, *writes, **fields)

@@ -64,9 +64,10 @@ class Decoded:
     def _legal_entry(self, field: Field, entry: Any) -> Any:
         if isinstance(field.legal, range):
             return _below(entry, field.legal.stop)
-        port, slot, sizes = entry[: isa.PORT_BITS], entry[isa.PORT_BITS :], slot_counts(self._machine)
+        machine = self._machine
+        port, slot, sizes = entry[: machine.port_bits], entry[machine.port_bits :], slot_counts(machine)
         choices = [
-            (port >= min(isa.PORTS[memory])) & (port <= max(isa.PORTS[memory])) & _below(slot, sizes[memory])
+            Cat(port == number for number in machine.ports[memory]).any() & _below(slot, sizes[memory])
             for memory in isa.REACH[field.kind]
         ]
         return Cat(*choices, (entry == isa.NONE) & field.optional).any()

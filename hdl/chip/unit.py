@@ -6,11 +6,10 @@ from typing import Any
 from amaranth.hdl import Mux, Signal
 from amaranth.lib.wiring import In, Member
 
-from ...arch import isa
 from ...arch.machine import WORD_BYTES
 from ...arch.timing import first_word
 from ..basic import place_select
-from ..cluster.unit import ACTIVITY, NOC_CONTROLS, Cluster
+from ..cluster.unit import NOC_CONTROLS, Cluster, active_units
 from ..module import Circuit, Module, Ports
 from ..noc import Noc
 from ..unit import Unit
@@ -67,7 +66,7 @@ class Chip(Unit):
             connect(noc, **{f"i_data{number}": cluster.send_data})
             for side in ("read", "write"):
                 request, mine = getattr(dma, side).as_value(), getattr(dma, f"{side}_cluster") == number
-                connect(cluster, **{f"dma_{side}": request & Mux(mine, -1, -1 << isa.PORT_BITS)})
+                connect(cluster, **{f"dma_{side}": request & Mux(mine, -1, -1 << machine.port_bits)})
         # A store runs alone, so its cluster stays selected until its last vector is out.
         stored = [cluster.dma_read_data for cluster in clusters]
         connect(dma, read_data=place_select(m, "stored", dma.read_cluster, stored, registered=False))
@@ -80,8 +79,8 @@ class Chip(Unit):
             "transfers": dma.finished,
             "noc_cycles": noc.i_valid,
         }
-        for unit in dict.fromkeys(ACTIVITY):
-            bits = [c.activity[bit] for c in clusters for bit, name in enumerate(ACTIVITY) if name == unit]
+        for unit in dict.fromkeys(units := active_units(machine)):
+            bits = [c.activity[bit] for c in clusters for bit, name in enumerate(units) if name == unit]
             counts[f"{unit}_vectors"] = sum(bits)
         connect(registers, **{f"count_{name}": step for name, step in counts.items()})
         connect(registers, halt=issue.halt, fetch_idle=fetch.idle, illegal_instruction=issue.illegal)

@@ -14,24 +14,25 @@ from ..basic import Delay, Hold, place_select
 from ..module import Circuit, any_of
 from .banks import Banks, access_layout
 
-DMA_PORT = max(isa.MEMORY_OF_PORT) + 1
+DMA_PORT = max(isa.PORTS[Memory.SCRATCHPAD]) + 1
 LINK_PORT, BCONVU_READ_PORT, BCONVU_WRITE_PORT = range(DMA_PORT + 1, DMA_PORT + 4)
 
-PORTS = {
-    **isa.PORTS,
-    Memory.SCRATCHPAD: (*isa.PORTS[Memory.SCRATCHPAD], DMA_PORT),
-    Memory.NOC: (LINK_PORT, BCONVU_READ_PORT, BCONVU_WRITE_PORT),
-}
-"""The ports that instructions name, and those that belong to one unit."""
+
+def all_ports(machine: Machine) -> dict[Memory, tuple[int, ...]]:
+    """The ports that instructions name, and those that belong to one unit."""
+    return machine.ports | {
+        Memory.SCRATCHPAD: (*machine.ports[Memory.SCRATCHPAD], DMA_PORT),
+        Memory.NOC: (LINK_PORT, BCONVU_READ_PORT, BCONVU_WRITE_PORT),
+    }
 
 
-def ports_of(kind: isa.Kind) -> tuple[int, ...]:
-    return tuple(port for memory in isa.REACH[kind] for port in isa.PORTS[memory])
+def ports_of(machine: Machine, kind: isa.Kind) -> tuple[int, ...]:
+    return tuple(port for memory in isa.REACH[kind] for port in machine.ports[memory])
 
 
 def request_layout(machine: Machine) -> StructLayout:
     """An operand, as in an instruction, and one of its vectors. Port 0 asks for nothing."""
-    return StructLayout({"port": isa.PORT_BITS, "slot": slot_bits(machine), "row": machine.log_rows})
+    return StructLayout({"port": machine.port_bits, "slot": slot_bits(machine), "row": machine.log_rows})
 
 
 class _Client(NamedTuple):
@@ -100,7 +101,10 @@ class Memories:
         m, machine, read_data = self._m, self._machine, {}
         _, back = latency.memory_wires(machine)
         for memory, slots in slot_counts(machine).items():
-            rows, ports = machine.chunk_rows if memory == Memory.NOC else machine.rows, PORTS[memory]
+            rows, ports = (
+                machine.chunk_rows if memory == Memory.NOC else machine.rows,
+                all_ports(machine)[memory],
+            )
             inputs = {}
             for user, port in enumerate(ports):
                 inputs[f"access{user}"], inputs[f"write_data{user}"] = self._port(

@@ -77,8 +77,8 @@ class Sequencer(Module):
 
     def _request(self, m: Circuit, port: Any, valid: Any, operand: Any, row: Any) -> None:
         m.d.comb += [
-            port.port.eq(Mux(valid, operand[: isa.PORT_BITS], 0)),
-            port.slot.eq(operand[isa.PORT_BITS :]),
+            port.port.eq(Mux(valid, operand[: len(port.port)], 0)),
+            port.slot.eq(operand[len(port.port) :]),
             port.row.eq(row),
         ]
 
@@ -96,10 +96,9 @@ class Sequencer(Module):
                 late = m.delay(_hold(m, asking, f"{name}_sent", value), cycles - 1, f"{name}_on_way")
             m.d.comb += getattr(io, name).eq(late)
 
-
-def _own(port: int, slot: Any) -> Any:
-    """The operand for a port that belongs to one unit."""
-    return Cat(Const(port, isa.PORT_BITS), slot)
+    def _own(self, port: int, slot: Any) -> Any:
+        """The operand for a port that belongs to one unit."""
+        return Cat(Const(port, self.machine.port_bits), slot)
 
 
 @dataclass(frozen=True)
@@ -185,7 +184,8 @@ class MaduSequencer(Sequencer):
     """MADD is a sum of one term. For each vector, the terms and perhaps an idle step take a cycle each."""
 
     def ports(self) -> dict[str, Member]:
-        return self._ports(Madu(self.machine), "read_a", "read_b", "read_c", "write") | {"madu": In(1)}
+        number = {"madu": In(range(self.machine.madus))}
+        return self._ports(Madu(self.machine), "read_a", "read_b", "read_c", "write") | number
 
     def build(self, m: Circuit, io: Ports) -> None:
         either, decoded = self._start(m, io, isa.Madd, isa.Dot)
@@ -271,7 +271,7 @@ class BconvuSequencer(Sequencer):
         m.d.sync += active.eq(start | (active & ~over))
         reading, chunk_bits = m.wire(active & (limb < inputs), "reading"), len(i.inputs[0])
         source = select(limb, words(_hold(m, start, "sources", Cat(i.inputs)), chunk_bits))
-        self._request(m, io.read, reading, _own(BCONVU_READ_PORT, m.wire(source, "source")), row)
+        self._request(m, io.read, reading, self._own(BCONVU_READ_PORT, m.wire(source, "source")), row)
         base = _hold(m, start, "base", i.base)
         self._drive(m, io, i_valid=reading, i_base=base, i_inputs=inputs, i_outputs=outputs)
 
@@ -281,7 +281,7 @@ class BconvuSequencer(Sequencer):
         limb, row, over = self._strips(m, "write", io.o_valid, queue.o[:count_bits])
         m.d.comb += written.eq(over)
         target = m.wire(select(limb, words(queue.o[count_bits:], chunk_bits)), "target")
-        self._request(m, io.write, io.o_valid, _own(BCONVU_WRITE_PORT, target), row)
+        self._request(m, io.write, io.o_valid, self._own(BCONVU_WRITE_PORT, target), row)
 
 
 @dataclass(frozen=True)
@@ -307,7 +307,7 @@ class LinkSequencer(Sequencer):
         sent = Mux(is_broadcast, Mux(broadcast.cluster == io.cluster, broadcast.source, isa.NONE), own_limb)
         received = Mux(is_broadcast, select(io.cluster, broadcast.targets), own_limb)
         chunks = [
-            _hold(m, start, f"chunk{index}", Mux(limb.any(), _own(LINK_PORT, chunk), isa.NONE))
+            _hold(m, start, f"chunk{index}", Mux(limb.any(), self._own(LINK_PORT, chunk), isa.NONE))
             for index, (limb, chunk) in enumerate(zip(exchange.limbs, exchange.chunks, strict=True))
         ]
         chunk = m.wire(select(partner, chunks), "chunk")

@@ -8,7 +8,7 @@ from amaranth.lib.wiring import In, Member, Out
 
 from ...arch import latency
 from ...arch.isa import Kind
-from ...arch.machine import MADUS
+from ...arch.machine import Machine
 from ...arch.timing import madu_write_back
 from ..autou import Autou
 from ..basic import Delay
@@ -32,17 +32,19 @@ from .memories import (
 
 NOC_CONTROLS = ("valid", "broadcast", "source")
 
-ACTIVITY = ("nttu", "bconvu", "autou", *["madu"] * MADUS)
-"""The units behind the bits of `activity`."""
+
+def active_units(machine: Machine) -> tuple[str, ...]:
+    """The units behind the bits of `activity`."""
+    return "nttu", "bconvu", "autou", *["madu"] * machine.madus
 
 
 @dataclass(frozen=True)
 class Cluster(Unit):
-    """NTTU, BConvU, AutoU, two MADUs, three register files and a scratchpad, under the chip's commands.
+    """NTTU, BConvU, AutoU, the MADUs, three register files and a scratchpad, under the chip's commands.
 
     NTTU lies between the two regions. AutoU and the MADUs reach RF (Eval), the NoC reaches RF (Coeff) and
     RF (NoC), BConvU reaches RF (NoC) alone, and every unit but BConvU also reaches the scratchpad.
-    `send_*` goes to the NoC and `received` comes from it. `dma_*` is the scratchpad's third port.
+    `send_*` goes to the NoC and `received` comes from it. `dma_*` is the scratchpad's port for the DMA.
     """
 
     in_simulation = "library"
@@ -64,12 +66,12 @@ class Cluster(Unit):
             "dma_read_data": Out(self.vector_bits),
             "dma_write": In(request),
             "dma_write_data": In(self.vector_bits),
-            "activity": Out(len(ACTIVITY)),
+            "activity": Out(len(active_units(self.machine))),
         }
 
     def build(self, m: Circuit, io: Ports) -> None:
         machine, memories, activity = self.machine, Memories(m, self.machine), []
-        anywhere, evaluation = ports_of(Kind.ANY_OPERAND), ports_of(Kind.EVAL_OPERAND)
+        anywhere, evaluation = ports_of(machine, Kind.ANY_OPERAND), ports_of(machine, Kind.EVAL_OPERAND)
 
         def sequencer(module: Module, name: str, **inputs: Any) -> Ports:
             return m.place(module, f"{name}_sequencer", cluster=io.number, command=io.command, **inputs)
@@ -110,7 +112,7 @@ class Cluster(Unit):
         m.d.comb += [done.eq(result.o_valid), row.eq(result.o_row)]
         memories.write("autou", control.write, evaluation, result.o_data)
 
-        for index in range(MADUS):
+        for index in range(machine.madus):
             name = f"madu{index}"
             control = sequencer(sequencers.MaduSequencer(machine), name, madu=index)
             operands = {
@@ -124,7 +126,7 @@ class Cluster(Unit):
 
         link, reach = (
             sequencer(sequencers.LinkSequencer(machine), "link"),
-            (*ports_of(Kind.COEFF_OPERAND), LINK_PORT),
+            (*ports_of(machine, Kind.COEFF_OPERAND), LINK_PORT),
         )
         memories.write("link", link.write, reach, io.received)
         memories.write("dma", io.dma_write, [DMA_PORT], io.dma_write_data)

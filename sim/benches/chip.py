@@ -137,7 +137,8 @@ def control_cases(config: Config, seed: int) -> dict[str, Sequence[Run]]:
     target = next(field for field in formats(machine)[isa.Madd].fields if field.name == "target")
     # MADU cannot reach RF (Coeff).
     misdirected = (
-        madd & ~((1 << isa.PORT_BITS) - 1 << target.start) | isa.PORTS[isa.Memory.COEFF][0] << target.start
+        madd & ~((1 << machine.port_bits) - 1 << target.start)
+        | isa.PORTS[isa.Memory.COEFF][0] << target.start
     )
     kinds = [symbol.kind for symbol in brief.binary.symbols]
 

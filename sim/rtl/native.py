@@ -19,7 +19,7 @@ from ...base.progress import Progress, quiet
 from ...golden.ring.reference import Limb
 from ...hdl.catalogue import unit_named
 from ...hdl.cluster.banks import Banks
-from ...hdl.cluster.memories import PORTS
+from ...hdl.cluster.memories import all_ports
 from ...hdl.emit import convert
 from ..images.image import Image
 from ..images.memory_map import MemoryMap
@@ -53,8 +53,9 @@ class ChipRun:
 
 def _definitions(machine: Machine) -> str:
     library = ".ark_cluster" if machine.clusters > 1 else ""
+    ports = all_ports(machine)
     memories = [
-        f'X("TOP.ark_chip.cluster{cluster}{library}.{memory.name.lower()}", {len(PORTS[memory])}, '
+        f'X("TOP.ark_chip.cluster{cluster}{library}.{memory.name.lower()}", {len(ports[memory])}, '
         f"{cluster}, {memory:d}, "
         f"{machine.chunk_rows if memory == Memory.NOC else machine.rows}, {(slots - 1).bit_length()})"
         for cluster in range(machine.clusters)

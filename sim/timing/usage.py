@@ -6,6 +6,7 @@ from ...arch import isa
 from ...arch.controls import Addend, Factor
 from ...arch.isa import NONE, Instruction, Memory
 from ...arch.machine import Machine
+from ...arch.tables import seed_address
 from ...arch.timing import Shape, Shapes
 from ...base.errors import InputError
 
@@ -108,14 +109,16 @@ class Usages:
             case isa.Madd() | isa.Dot():
                 steps = madu_steps(i)
                 shape = shapes.madu(len(steps), bool(i.spaced))
-                return self._with_operands(shape, f"madu{i.madu}", i.cluster, steps, i.target, i.spaced)
+                return self._with_operands(shape, f"madu{i.madu:b}", i.cluster, steps, i.target, i.spaced)
             case isa.Ntt() | isa.Intt() | isa.Lift():
                 usage = self._with_operands(shapes.nttu, "nttu", i.cluster, [(i.source, i.twist)], i.target)
                 usage.units[0] = "nttu", i.cluster, 0, shapes.nttu_period
                 return usage
             case isa.Move():
                 return self._with_operands(shapes.move, "mover", i.cluster, [(i.source,)], i.target)
-            case isa.Auto():
+            case isa.Generate():
+                return self._with_operands(shapes.generator, "generator", i.cluster, [], i.target)
+            case isa.Auto() | isa.Spread():
                 return self._with_operands(shapes.autou, "autou", i.cluster, [(i.source,)], i.target)
             case isa.Scatter() | isa.Gather():
                 return self._exchange(i)
@@ -135,6 +138,9 @@ class Usages:
                 usage = self._with_operands(shape, "mover", i.cluster, [(i.source,)], NONE)
                 # The owner must be idle on both sides.
                 owner = ("bconvu", "reducer") if i.bconvu else ("nttu",)
+                seeding = i.bconvu and i.address + i.last - i.first >= seed_address(self._machine)
+                if seeding and self._machine.key_generator:
+                    owner += ("generator",)
                 usage.units[:] = [(unit, i.cluster, 0, shape.end) for unit in ("mover", *owner)]
                 return usage
             case isa.Broadcast():

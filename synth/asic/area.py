@@ -18,12 +18,12 @@ from pathlib import Path
 from ...arch import paper
 from ...arch.encoding import slot_counts
 from ...arch.isa import Memory
-from ...arch.machine import MADUS, Machine
+from ...arch.machine import Machine
 from ...base.arguments import exact
 from ...base.progress import Progress, quiet
 from ...hdl.catalogue import UNITS, unit_named
 from ...hdl.cluster.banks import Banks
-from ...hdl.cluster.memories import PORTS
+from ...hdl.cluster.memories import all_ports
 from ...hdl.module import Module
 from ..tools import OPENSTA_REMEDY, find_opensta
 from .cells import Library
@@ -143,8 +143,14 @@ def _rows(machine: Machine) -> dict[str, dict[Module, int]]:
     for memory, slots in slot_counts(machine).items():
         rows = machine.chunk_rows if memory == Memory.NOC else machine.rows
         row = memories["scratchpad" if memory == Memory.SCRATCHPAD else "register_files"]
-        row[Banks(width, rows, slots, len(PORTS[memory]))] += clusters
-    copies = {"bconvu": clusters, "nttu": clusters, "autou": clusters, "madu": MADUS * clusters, "noc": 1}
+        row[Banks(width, rows, slots, len(all_ports(machine)[memory]))] += clusters
+    copies = {
+        "bconvu": clusters,
+        "nttu": clusters,
+        "autou": clusters,
+        "madu": machine.madus * clusters,
+        "noc": 1,
+    }
     found = {name: Counter[Module]({unit_named(name, machine): n}) for name, n in copies.items()} | memories
     return {name: found.get(name, {}) for name in paper.COMPONENTS}
 

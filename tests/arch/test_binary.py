@@ -45,7 +45,7 @@ def test_file_holds_the_whole_binary(compiled, saved):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda header: header.update(version=3), "version 3"),
+        (lambda header: header.update(version=4), "version 4"),
         (lambda header: header["machine"].update(lanes=3), "lanes"),
         (lambda header: header.pop("symbols"), "malformed"),
         (lambda header: header["symbols"].clear(), "sizes"),

@@ -4,10 +4,12 @@ import difflib
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from fractions import Fraction
-from typing import Any, TypeVar
+from types import NoneType, UnionType
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin
 
-from .arguments import plain
+from .arguments import plain, real
 from .errors import InputError
 
 Name = TypeVar("Name", bound=str)
@@ -84,8 +86,12 @@ def integer(value: object, name: str) -> int:
     raise InputError(f"{name} must be a whole number such as 4096, 2^12 or 4 KiB, not {value!r}")
 
 
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) == 1
+
+
 def integers(value: Any, name: str) -> tuple[int, ...]:
-    if not isinstance(value, list | tuple | range) and getattr(value, "ndim", 0) != 1:
+    if not _is_list(value):
         raise InputError(f"{name} must be a list of whole numbers in brackets, not {value!r}")
     return tuple(integer(entry, f"each entry of {name}") for entry in value)
 
@@ -95,3 +101,33 @@ def boolean(value: object, name: str) -> bool:
     if truth is None:
         raise InputError(f"{name} must be true or false, not {value!r}")
     return truth
+
+
+def _decimal(value: object, name: str) -> float:
+    with suppress(ValueError):
+        value = float(value) if isinstance(value, str) else value
+    return real(value, name)
+
+
+def typed(value: object, name: str, annotation: Any) -> Any:
+    """`value` as a setting so annotated: a number, a truth value, a list of whole numbers, or a word."""
+    kind, parts = get_origin(annotation) or annotation, get_args(annotation)
+    if kind in (Union, UnionType):
+        if value is None and NoneType in parts:
+            return None
+        kinds = [part for part in parts if part is not NoneType]
+        fitting = [part for part in kinds if (get_origin(part) is tuple) == _is_list(value)]
+        return typed(value, name, (fitting or kinds)[0])
+    if kind is Literal:
+        return choose(value, parts, name)
+    if kind is str:
+        return str(value)
+    return {int: integer, float: _decimal, bool: boolean, tuple: integers}[kind](value, name)
+
+
+def word_or_list(text: str) -> str | list[str]:
+    """A value of the command line, where a list is written in brackets."""
+    text = text.strip()
+    if not (text.startswith("[") and text.endswith("]")):
+        return text
+    return [entry.strip() for entry in text[1:-1].split(",")] if text[1:-1].strip() else []

@@ -14,13 +14,13 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import Any, NoReturn, cast
 
-from ..arch.configs.config_file import load_config
-from ..arch.configs.presets import NAMES, preset
 from ..base.errors import ArkError, ArkWarning, InputError
+from .options.common import add_config, config_of
 
 # The module of `golden ops` is commands/golden_ops.py. It is imported only when the command runs.
 COMMANDS = {
     "demo": "the whole flow at a small size",
+    "config": "print a configuration as TOML, with every setting spelt out",
     "generate": "write Verilog, a file list and a manifest",
     "sim": "compare the Verilog with the golden model under cocotb",
     "area": "estimate area and timing, beside the paper's",
@@ -92,12 +92,10 @@ def _run(name: str, words: Sequence[str]) -> int:
     default = getattr(module, "DEFAULT_PRESET", "small")
     parser = _Parser(prog=f"arkfhe {name}", description=COMMANDS[name], allow_abbrev=False)
     module.add_arguments(parser)
-    source = parser.add_mutually_exclusive_group()
-    source.add_argument("--preset", metavar="NAME", help=f"{', '.join(NAMES)} (default: {default})")
-    source.add_argument("--config", metavar="FILE", help="a TOML configuration")
+    add_config(parser, default)
     parser.add_argument("--json", action="store_true", help="print one JSON object instead of text")
     args = parser.parse_args(words)
-    config = preset(args.preset or default) if args.config is None else load_config(args.config)
+    config = config_of(args, default)
     with _stdout_to_stderr() if args.json else nullcontext(), _our_warnings() as raised:
         report = module.run(args, config).about(config).with_warnings(raised)
     print(json.dumps(report.data) if args.json else report.text, flush=True)

@@ -8,12 +8,16 @@ from typing import Any, get_type_hints
 from ...base.arguments import exact, exact_fields
 from ...base.errors import InputError
 from ...base.ranges import check_range, is_power_of_two
-from ...base.settings import boolean, integer, integers, named
+from ...base.settings import choose, named, typed
 from ...golden.ckks.params import MAX_LIMBS, MAX_LOG_DEGREE, BootstrapPlan, Scheme
 from ...golden.ring.primes import find_primes
+from .. import paper
 from ..fpga import on_block_ram
 from ..machine import COLUMNS, WORD_BYTES, ImpliedLogDegree, Machine
 from .sizing import fitted, lanes_for
+
+PAPER_CLOCK_MHZ = 1_000_000 // paper.CLOCK_PERIOD_PS
+_FASTEST_CLOCK_MHZ = 10_000
 
 
 def _field_types(cls: type) -> dict[str, Any]:
@@ -28,20 +32,27 @@ TABLES: dict[str, dict[str, Any]] = {
     },
     "bootstrap": {"enabled": bool, **_field_types(BootstrapPlan)},
     "machine": {"scratchpad_bytes": int, **_field_types(Machine)},
+    "model": {"clock_mhz": int},
 }
-_READERS = {int: integer, bool: boolean, tuple: integers}
+_TABLE_OF = {key: table for table, keys in TABLES.items() for key in keys}
 
 
 @dataclass(frozen=True)
 class Config:
-    """Everything that a command needs to know. The scheme is one that the machine can run."""
+    """Everything that a command needs to know. The scheme is one that the machine can run.
+
+    Attributes:
+        clock_mhz: What turns the cycle model's cycles into seconds. No binary and no Verilog depends on it.
+    """
 
     name: str
     scheme: Scheme
     machine: Machine
+    clock_mhz: int = PAPER_CLOCK_MHZ
 
     def __post_init__(self) -> None:
         exact_fields(self)
+        check_range("clock_mhz", self.clock_mhz, 1, _FASTEST_CLOCK_MHZ)
         if self.scheme.log_degree != self.machine.log_degree:
             raise InputError(
                 f"the scheme has N = {self.scheme.degree} and the machine N = {self.machine.degree}; "
@@ -68,7 +79,8 @@ def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> 
     N = lanes². The machine's tables and RF (NoC) grow to what the scheme needs.
     """
     tables = named(tables, TABLES, "the settings")
-    scheme, plan, machine = (_typed(tables.get(table, {}), table) for table in TABLES)
+    scheme, plan, machine, model = (_typed(tables.get(table, {}), table) for table in TABLES)
+    clock_mhz = model.get("clock_mhz", base.clock_mhz if base else PAPER_CLOCK_MHZ)
     log_degree, machine["lanes"] = _ring(scheme, machine, base)
     in_bytes = machine.pop("scratchpad_bytes", None)
     if in_bytes is not None:
@@ -83,11 +95,41 @@ def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> 
         bootstrap = BootstrapPlan(**defaults | plan)
     parameters = _scheme(scheme, log_degree, bootstrap, base and base.scheme)
     try:
-        return Config(name, parameters, fitted(parameters, asdict(base.machine) if base else {}, machine))
+        sized = fitted(parameters, asdict(base.machine) if base else {}, machine)
+        return Config(name, parameters, sized, clock_mhz)
     except InputError as error:
         if in_bytes is None or "scratchpad_limbs" not in str(error):
             raise
         raise InputError(f"scratchpad_bytes cannot be {in_bytes}: {error}") from error
+
+
+def by_table(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Settings in their tables. A key may name its table, as `machine.clusters` does, and need not."""
+    tables: dict[str, dict[str, Any]] = {}
+    for given, value in settings.items():
+        prefix, dot, key = str(given).rpartition(".")
+        key = choose(key, _TABLE_OF, "key of a configuration:")
+        table = choose(prefix, TABLES, "table") if dot else _TABLE_OF[key]
+        check_placement({key: value}, table)
+        if key in tables.setdefault(table, {}):
+            raise InputError(f"{key} is given twice")
+        tables[table][key] = value
+    return tables
+
+
+def overridden(name: str, settings: Mapping[str, Any], base: Config) -> Config:
+    """`derive` for settings without their tables.
+
+    A size that `base` holds below the one that it would grow to stays there, unless it depends on a setting.
+    """
+    config, unchanged = derive(name, by_table(settings), base), derive(name, {}, base).machine
+    given, grown = by_table(settings).get("machine", {}), vars(config.machine)
+    kept = {
+        key: size
+        for key, size in vars(base.machine).items()
+        if key not in given and size != grown[key] == getattr(unchanged, key)
+    }
+    return replace(config, machine=replace(config.machine, **kept))
 
 
 def check_placement(table: object, name: str) -> None:
@@ -102,7 +144,7 @@ def _typed(table: object, name: str) -> dict[str, Any]:
     check_placement(table, name)
     types = TABLES[name]
     given = named(table, types, f"[{name}]").items()
-    return {k: _READERS[types[k]](value, k) for k, value in given if not isinstance(value, ImpliedLogDegree)}
+    return {k: typed(value, k, types[k]) for k, value in given if not isinstance(value, ImpliedLogDegree)}
 
 
 def _ring(scheme: dict[str, Any], machine: dict[str, Any], base: Config | None) -> tuple[int, int]:

@@ -1,14 +1,16 @@
 """Configurations as TOML files."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.files import read_text
 from ...base.settings import integer, named, parse_toml
-from .config import TABLES, Config, check_placement, derive
+from .config import PAPER_CLOCK_MHZ, TABLES, Config, check_placement, derive
 from .presets import preset
 
 FORMAT_VERSION = 1
@@ -38,18 +40,35 @@ def load_config(path: Path | str) -> Config:
         raise InputError(f"{path}: {error}") from error
 
 
-def config_text(config: Config) -> str:
-    """A file that `load_config` reads back as `config`, with every setting spelt out."""
+def config_document(config: Config) -> dict[str, Any]:
+    """Every setting of `config`, as a file holds them."""
     scheme = config.scheme
     keys = "log_degree", "q", "p", "dnum", "log_scale", "secret_weight"
-    tables = {
-        "": {"version": FORMAT_VERSION, "name": config.name},
-        "\n[scheme]\n": {key: getattr(scheme, key) for key in keys},
-        "\n[bootstrap]\n": asdict(scheme.bootstrap) if scheme.bootstrap else {"enabled": False},
-        "\n[machine]\n": config.machine.settings,
+    return {
+        "version": FORMAT_VERSION,
+        "name": config.name,
+        "scheme": {key: getattr(scheme, key) for key in keys},
+        "bootstrap": asdict(scheme.bootstrap) if scheme.bootstrap else {"enabled": False},
+        "machine": {key: value for key, value in asdict(config.machine).items() if key != "log_degree"},
+        "model": {"clock_mhz": config.clock_mhz},
     }
-    # JSON and TOML spell numbers, truth values, strings and lists alike.
-    return CONFIG_MAGIC + "".join(
-        title + "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in table.items())
-        for title, table in tables.items()
-    )
+
+
+def toml_text(document: Mapping[str, Any]) -> str:
+    """The keys and then the tables of `document`. TOML has no None, so such a key is left out."""
+    lines = []
+    for key, value in document.items():
+        if isinstance(value, Mapping):
+            lines.append(f"\n[{key}]\n{toml_text(value)}")
+        elif value is not None:
+            # JSON and TOML spell numbers, truth values, strings and lists alike, but for one character.
+            lines.append(f"{key} = {json.dumps(value, ensure_ascii=False)}\n".replace("\x7f", "\\u007f"))
+    return "".join(lines)
+
+
+def config_text(config: Config) -> str:
+    """A file that `load_config` reads back as `config`. It names a newer setting only where it must."""
+    document = config_document(config) | {"machine": config.machine.settings}
+    if config.clock_mhz == PAPER_CLOCK_MHZ:
+        del document["model"]
+    return CONFIG_MAGIC + toml_text(document)

@@ -10,6 +10,8 @@ from ...base.files import check_replaceable
 from ...frontend.session import Options
 from ...sim.host.compilation import compile_program
 from ...sim.host.serving import describe_keys, needed_keys
+from ...sim.timing.caveats import Refresh
+from ...sim.timing.tape import record
 from ..options.client import about_client, add_client, served
 from ..options.program import add_program, options_of, retimed
 from ..reports.report import Report, progress
@@ -53,4 +55,5 @@ def run(args: Namespace, config: Config) -> Report:
     binary = compile_program(program, config, options_of(args))
     keys, report = needed_keys(program, config, options_of(args)), _save(binary, args.out)
     text = f"{report.text}\nKeys needed: {describe_keys(keys)}"
-    return about_client(Report(report.data | {"keys": keys}, text), program, config)
+    warnings = Refresh.of(record(program, config.scheme, options_of(args), 0)).warnings
+    return about_client(Report(report.data | {"keys": keys}, text, warnings=warnings), program, config)

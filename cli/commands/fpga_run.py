@@ -6,8 +6,8 @@ from dataclasses import replace
 from ...arch.configs.config import Config
 from ...sim.host.board.program import run_on_board
 from ..options.client import about_client, add_client, check_min_bits, saved, served
-from ..options.common import add_seed
-from ..options.program import add_min_bits, add_program, options_of, unique
+from ..options.common import add_seed, unique
+from ..options.program import add_min_bits, add_program, options_of
 from ..reports.report import Report, progress
 from .run import summarise
 

@@ -103,6 +103,4 @@ def run(args: Namespace, config: Config) -> Report:
         f"measured on {context.backend.threads} thread(s) with seed {seed}",
         f"probability of leaving EvalMod's range: {f'2^{log_failure:.1f}' if log_failure > -math.inf else 0}",
     ]
-    if config.scheme.security.secure:
-        lines.append(str(config.scheme.security))
     return Report(data, "\n".join(lines), ok)

@@ -1,14 +1,13 @@
 """`arkfhe run`."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 
 from ...arch.configs.config import Config
 from ...base.errors import InputError
 from ...sim.host.execute import TARGETS, Result, run_program
 from ..options.client import about_client, add_client, check_min_bits, saved, served
-from ..options.common import add_seed
-from ..options.program import add_min_bits, add_program, note_lines, options_of, unique
+from ..options.common import add_seed, unique
+from ..options.program import add_min_bits, add_program, note_lines, options_of
 from ..reports.report import Report, progress
 
 
@@ -73,8 +72,4 @@ def run(args: Namespace, config: Config) -> Report:
         outputs=outputs,
     )
     report = summarise(result, args.on, args.seed, args.min_bits)
-    report = about_client(saved(report, program, result, outputs), program, config).about(config)
-    # Every report says when its parameters are insecure. This one also says when they are not.
-    return (
-        replace(report, text=f"{report.text}\n{report.data['security']}") if report.data["secure"] else report
-    )
+    return about_client(saved(report, program, result, outputs), program, config)

@@ -12,7 +12,8 @@ from ...base.files import check_replaceable
 from ...sim import sweep
 from ...sim.studies.sweep import Point
 from ...synth import chip_area
-from ..options.program import add_program, assignment, options_of, unique
+from ..options.common import assignment, unique
+from ..options.program import add_program, options_of
 from ..options.study import add_runner, runner_of
 from ..reports import plots
 from ..reports.documents import write_csv, write_text

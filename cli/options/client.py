@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +13,8 @@ from ...frontend.program import Program
 from ...sim.fitting import for_client
 from ...workloads.catalogue import BUILT_IN
 from ..reports.report import Report
-from .program import assignment, program_of, unique
+from .common import assignment, unique
+from .program import program_of
 
 if TYPE_CHECKING:
     from ...sim.host.execute import Result
@@ -52,7 +54,8 @@ def served(args: Namespace, config: Config) -> tuple[Program, Config]:
             f"{args.program} is a binary, which holds neither its plaintexts nor what to compare with; "
             "name the program that it was compiled from"
         )
-    return for_client(program_of(args), config, args.keys, unique(args.input))
+    program, fitted = for_client(program_of(args), config, args.keys, unique(args.input))
+    return program, replace(fitted, clock_mhz=config.clock_mhz)
 
 
 def check_min_bits(args: Namespace, program: Program) -> None:
@@ -85,4 +88,4 @@ def about_client(report: Report, program: Program, config: Config) -> Report:
         f"{program.client.library}'s scheme, N = 2^{scheme.log_degree} with {len(scheme.q)} + "
         f"{len(scheme.p)} primes, on {machine.clusters} × {machine.lanes} lanes of {machine.word_bits} bits"
     )
-    return Report(report.data | data, f"{line}\n{report.text}", report.ok).about(config)
+    return replace(report, data=report.data | data, text=f"{line}\n{report.text}").about(config)

@@ -13,20 +13,7 @@ from ...frontend.session import Options
 from ...sim.timing.retime import retime
 from ...workloads.catalogue import BUILT_IN, load_program
 from ..reports.report import progress
-
-
-def assignment(text: str) -> tuple[str, str]:
-    name, equals, value = text.partition("=")
-    if not (name.strip() and equals):
-        raise ArgumentTypeError(f"write NAME=VALUE, not {text!r}")
-    return name.strip(), value
-
-
-def unique(assignments: list[tuple[str, str]]) -> dict[str, str]:
-    names = [name for name, _ in assignments]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{repeated[0]} is given twice")
-    return dict(assignments)
+from .common import assignment, unique
 
 
 def add_program(parser: ArgumentParser) -> None:
@@ -42,6 +29,12 @@ def add_program(parser: ArgumentParser) -> None:
     parser.add_argument("--no-min-ks", action="store_true", help="the baseline: an evk for each rotation")
     parser.add_argument("--no-of-limb", action="store_true", help="load every limb of each plaintext")
     parser.add_argument("--optimize", action="store_true", help="go beyond the paper's algorithms")
+
+
+def add_warm(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--warm", action="store_true", help="start with the inputs and keys on the chip, as far as they fit"
+    )
 
 
 def _bits(text: str) -> float:

@@ -29,7 +29,7 @@ class Report:
             return self
         security = config.scheme.security
         data = {"config": config.name, **self.data, "secure": security.secure, "security": str(security)}
-        return replace(self, data=data, text=self.text + ("" if security.secure else f"\n{security}"))
+        return replace(self, data=data, text=f"{self.text}\n{security}")
 
 
 def progress(message: str) -> None:

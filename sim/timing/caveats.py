@@ -5,7 +5,7 @@ from itertools import groupby
 
 from ...arch.machine import WORD_BYTES, Machine
 from ...golden.circuits.bootstrap import PHASES, REMEDY, USEFUL_BITS
-from .model import CLOCK_HZ, Timing
+from .model import Timing
 from .tape import Recording
 
 
@@ -24,16 +24,16 @@ class Refresh:
     seconds_per_level: float | None = None
 
     @staticmethod
-    def of(recording: Recording, timing: Timing) -> "Refresh":
+    def of(recording: Recording, timing: Timing | None = None) -> "Refresh":
         count = sum(phase == "recover" for phase, _ in groupby(piece.phase for piece in recording.pieces))
         if not count:
             return Refresh()
         worst = min(recording.bootstrappers, key=lambda bootstrapper: bootstrapper.predicted_bits)
-        seconds = (
-            sum(work.cycles for name, work in timing.phases.items() if name in PHASES) / CLOCK_HZ / count
-        )
-        levels = worst.levels_left
-        return Refresh(worst.predicted_bits, levels, seconds / levels if levels else None)
+        levels, each = worst.levels_left, None
+        if timing and levels:
+            cycles = sum(work.cycles for name, work in timing.phases.items() if name in PHASES)
+            each = timing.seconds_of(cycles) / count / levels
+        return Refresh(worst.predicted_bits, levels, each)
 
     @property
     def useless(self) -> str | None:
@@ -42,9 +42,13 @@ class Refresh:
             return f"it keeps {self.predicted_bits:.1f} bits, and {USEFUL_BITS} count as working; {REMEDY}"
         return "it leaves no level; lengthen the chain or raise radix" if self.levels_left == 0 else None
 
+    @property
+    def warnings(self) -> list[str]:
+        return [f"bootstrapping is useless here: {self.useless}"] if self.useless else []
+
 
 def warnings_of(machine: Machine, refresh: Refresh) -> list[str]:
-    warnings = [f"bootstrapping is useless here: {refresh.useless}"] if refresh.useless else []
+    warnings = refresh.warnings
     if machine.bandwidth_is_capped:
         warnings.append(
             f"off-chip transfers are capped at the DMA's vector a cycle, so hbm_bytes_per_cycle = "

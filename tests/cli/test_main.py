@@ -34,7 +34,7 @@ def test_bad_input_gets_one_line_and_status_2(words, cause, capsys):
 def test_every_command_has_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([*command.split(), "--help"])
-    assert "--preset" in capsys.readouterr().out
+    assert {"--preset", "--with"} <= set(capsys.readouterr().out.split())
 
 
 def test_json_is_one_object_and_says_insecure(capsys):

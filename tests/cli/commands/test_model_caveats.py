@@ -25,6 +25,12 @@ def test_a_useless_bootstrapping_has_its_precision_beside_its_time(config, capsy
     )
 
 
+def test_compile_warns_of_a_useless_bootstrapping_too(arkfhe, config, tmp_path):
+    words = config(f"{SHORT}q_bits = {[40] + [30] * 13}\np_bits = {[41] * 7}\nlog_scale = 30")
+    _, report = arkfhe("compile", "bootstrap", "--out", tmp_path / "useless.bin", *words)
+    assert "bootstrapping is useless" in report["warnings"][0]
+
+
 def test_the_levels_left_and_the_time_of_each(arkfhe, config, tmp_path):
     words = config(f"{SHORT}q_bits = {[60, 40, 40, 40] + [60] * 10}")
     _, report = arkfhe("model", "bootstrap", *words)

@@ -110,13 +110,15 @@ class Context:
 
         Args:
             rotations: Steps to the left among N/2 slots.
-            bootstrapping: The two keys of the ephemeral secret. Its other keys are listed on their own.
+            bootstrapping: The keys of the ephemeral secret. Its other keys are listed on their own.
         """
         scheme, secret = self.scheme, self.secret
         keys = [self.evaluator.rotation_key(s, scheme.max_slots) for s in rotations if s % scheme.max_slots]
+        if bootstrapping and scheme.bootstrap and scheme.bootstrap.lifted_steps:
+            keys += [SwitchKey("from_ephemeral", key.element) for key in keys]
         keys += [RELIN] * relinearization + [SwitchKey("galois", 2 * scheme.degree - 1)] * conjugation
         keys += [SwitchKey("to_ephemeral"), SwitchKey("from_ephemeral")] * bootstrapping
-        for key in dict.fromkeys(keys):
+        for key in dict.fromkeys(key.at(scheme, level) for key in keys for level in range(len(scheme.q))):
             for digit in range(len(key.digits(scheme))):
                 for half, polynomial in enumerate(secret.switch_key(key, digit, key.moduli(scheme))):
                     self.backend.keys.put(KeyPart(key, digit, half), polynomial)
@@ -225,7 +227,7 @@ class Context:
     def save_public_keys(self, path: Path | str) -> None:
         """Write the public key and the evks generated so far; `prepare` generates those of a program."""
         held = self.backend.keys.held()
-        parts = [(part.key.kind, part.key.element, part.digit, part.half) for part in held]
+        parts = list(map(storage.part_fields, held))
         storage.write(
             Path(path), "public keys", self.scheme, {"parts": parts}, [*self._public, *held.values()]
         )

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,26 +12,24 @@ from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.settings import choose
 from ..ckks.ciphertext import Ciphertext
-from ..ckks.constants import SwitchKey, as_slots
+from ..ckks.constants import as_slots
 from ..ckks.evaluator import Evaluator
 from ..ckks.params import Scheme
 from ..ckks.primary import P
 from ..ckks.scale import TWO, Scale
-from ..ring.bases import Moduli
 from .dft import dft_matrices, doubled, idft_matrices
 from .evalmod import EvalMod
+from .lifted import Lifted, LiftedTransform, lift
 from .linear import STRATEGIES, LinearTransform, Strategy
 from .precision import mean_error
 from .rotations import accumulate_slots
+from .tree import TreeTransform
 
 PHASES = ("hdft", "recover", "hidft", "evalmod")
 MAX_BOUND = 1 << 20
 USEFUL_BITS = 8
 """A bootstrapping that keeps fewer counts as one that does not work, and not as an imprecise one."""
 REMEDY = "widen the primes that bootstrapping runs on, or lower log_message_ratio"
-
-# On the chip, loading an evk takes about as long as ten rotations, which this radix balances.
-_TRACE_RADIX = 16
 
 
 def check_bound(bound: float) -> None:
@@ -65,17 +64,22 @@ class Bootstrapper:
         self.bound = bound = float(bound)
         self.strategy = strategy = choose(strategy, STRATEGIES, "strategy")
         self.input_level = stages = self.plan.dft_levels(scheme.log_degree)
-        self.output_level = scheme.max_level - stages - self.plan.evalmod_levels
+        inverse_stages = self.plan.idft_levels(scheme.log_degree)
+        self.output_level = scheme.max_level - inverse_stages - self.plan.evalmod_levels
         self._ratio = TWO ** (self.plan.log_message_ratio + math.ceil(math.log2(bound)))
 
         # With room for twice the slots, the real and imaginary parts share a ciphertext through EvalMod.
         self._sparse = self.slots < scheme.max_slots
-        *inverse, last = idft_matrices(self.slots, stages, strategy)
+        *inverse, last = idft_matrices(self.slots, inverse_stages, strategy)
         inverse.append(doubled(last, -1j) if self._sparse else last)
-        self._hdft, self._hidft = (
-            LinearTransform(*matrices, strategy=strategy, baby_steps=self.plan.baby_steps)
-            for matrices in (dft_matrices(self.slots, stages, strategy), inverse)
-        )
+        common: dict[str, Any] = {"strategy": strategy, "baby_steps": self.plan.baby_steps}
+        hdft = TreeTransform if self.plan.hdft_tree and strategy != "baseline" else LinearTransform
+        self._hdft = hdft(*dft_matrices(self.slots, stages, strategy), **common)
+        # The lifted rotations go to whichever comes first: the sum of a short message's repeats, or H-IDFT.
+        if self.plan.lifted_steps and not self._sparse:
+            self._hidft = LiftedTransform(*inverse, steps=self.plan.lifted_steps, **common)
+        else:
+            self._hidft = LinearTransform(*inverse, **common)
         self._evalmod = EvalMod(self.plan, np.repeat([1, 1j], self.slots) if self._sparse else 1)
 
     @property
@@ -143,11 +147,15 @@ class Bootstrapper:
         with ev.primary.scope("phase", "hdft"):
             b = self._to_coefficients(ev, replace(a, slots=self.slots))
         with ev.primary.scope("phase", "recover"):
-            b = self._recover(ev, b)
+            b, lifted = self._recover(ev, b)
         with ev.primary.scope("phase", "hidft"):
             # H-IDFT gains a factor n, and adding the conjugate will gain 2.
             scale = self._evalmod.input_scale(ev, b.level - self._hidft.levels)
-            b = replace(self._hidft(ev, b, scale / Scale.of(2 * self.slots)), scale=scale)
+            target = scale / Scale.of(2 * self.slots)
+            if lifted and isinstance(self._hidft, LiftedTransform):
+                b = replace(self._hidft.of(ev, lifted, b, target), scale=scale)
+            else:
+                b = replace(self._hidft(ev, b, target), scale=scale)
         with ev.primary.scope("phase", "evalmod"):
             return replace(self._reduce(ev, b), slots=a.slots)
 
@@ -165,32 +173,24 @@ class Bootstrapper:
         boost = TWO ** max(0, math.floor((scale / a.scale).bits))
         return self._hdft(ev, ev.adjust(a, self.input_level, a.scale * boost), scale)
 
-    def _recover(self, ev: Evaluator[P], a: Ciphertext[P]) -> Ciphertext[P]:
-        """LevelRecover. Read at scale q0, the coefficients are the message / ratio plus small integers."""
-        f, switcher, q = ev.primary, ev.switcher, self.scheme.q
+    def _recover(self, ev: Evaluator[P], a: Ciphertext[P]) -> tuple[Ciphertext[P], Lifted[P] | None]:
+        """LevelRecover. Read at scale q0, the coefficients are the message / ratio plus small integers.
 
-        def lifted(c: P, moduli: Moduli) -> P:
-            return f.join(c, f.extend(f.intt(c), moduli[1:]))
-
-        with f.scope("op", "level_recover"):
-            c0, c1 = a.polys
+        Those integers fill all N coefficients. Summing the repeats of a sparse message clears the
+        coefficients that it does not use, and multiplies the others by the number of repeats.
+        """
+        q, repeats = self.scheme.q, self.scheme.max_slots // self.slots
+        lifted, first = None, min(repeats, self.plan.lifted_steps or 1)
+        with ev.primary.scope("op", "level_recover"):
             if self.plan.ephemeral_weight:
-                c0, c1 = switcher.switch(c1, SwitchKey("to_ephemeral"), (c0, None))
-                # The lifted c1 is below q0, so it is its own single digit and needs no base conversion.
-                back = SwitchKey("from_ephemeral")
-                polys = switcher.switch_digits(
-                    [lifted(c1, back.moduli(self.scheme))], back, (lifted(c0, q), None)
-                )
+                lifted = Lifted(ev, a)
+                a = lifted.summed(first, self.scheme.max_slots // first)
             else:
-                polys = lifted(c0, q), lifted(c1, q)
-
-        # The added integers fill all N coefficients. Summing the repeats of a sparse message clears the
-        # coefficients that it does not use, and multiplies the others by the number of repeats.
-        repeats = self.scheme.max_slots // self.slots
-        raised = replace(a, polys=polys, scale=Scale.of(q[0]), slots=self.scheme.max_slots)
-        radix = 2 if self.strategy == "baseline" else _TRACE_RADIX
-        summed = accumulate_slots(ev, raised, repeats, step=self.slots, radix=radix)
-        return replace(summed, scale=Scale.of(q[0], repeats), slots=self.slots)
+                polys = tuple(lift(ev, c, q) for c in a.polys)
+                a = replace(a, polys=polys, scale=Scale.of(q[0]), slots=self.scheme.max_slots)
+        radix = 2 if self.strategy == "baseline" else self.plan.trace_radix
+        summed = accumulate_slots(ev, a, repeats // first, step=self.slots, radix=radix)
+        return replace(summed, scale=Scale.of(q[0], repeats), slots=self.slots), lifted
 
     def _reduce(self, ev: Evaluator[P], half: Ciphertext[P]) -> Ciphertext[P]:
         """EvalMod on the real and imaginary parts of twice `half`, and the message put together again."""

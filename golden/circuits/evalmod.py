@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebinterpolate, chebval
+from numpy.polynomial.chebyshev import chebfit, chebinterpolate, chebval
 from numpy.typing import ArrayLike, NDArray
 
 from ...base.errors import InputError
@@ -18,6 +18,9 @@ from .chebyshev import Chebyshev, coefficient, product_plus, twice
 
 # A plan is refused if its polynomial alone would leave the message fewer bits than this.
 _LEAST_BITS = 8
+
+# A fit lets the error grow by about this many bits from the middle of the range to its ends.
+_EDGE_BITS = 10
 
 
 class EvalMod:
@@ -41,13 +44,33 @@ class EvalMod:
         def cosine(u: NDArray[np.float64]) -> Any:
             return np.cos(frequency * np.sqrt((u + 1) / 2))
 
-        coefficients = np.asarray(chebinterpolate(cosine, plan.sine_degree // 2))
         self.integers = np.arange(-plan.sine_range, plan.sine_range + 1)
+        if plan.sine_fit:
+            coefficients = self._fitted(plan)
+        else:
+            coefficients = np.asarray(chebinterpolate(cosine, plan.sine_degree // 2))
         self.errors = self._checked_errors(plan, coefficients)
         amplitude = np.ravel(factors).astype(np.complex128) / (2 * np.pi)
         roots = [amplitude ** (0.5**halvings) for halvings in range(plan.double_angles, -1, -1)]
         self._cosine = Chebyshev(np.outer(coefficients, roots[0]))
         self._offsets = [coefficient(-root / 2, f"double_angle[{i}]") for i, root in enumerate(roots[1:])]
+
+    def _fitted(self, plan: BootstrapPlan) -> NDArray[np.float64]:
+        """The cosine by least squares at the integers of the range, near which every x lies.
+
+        An error counts by how far it moves the result, and for less the less likely its integer is. Han and
+        Ki (CT-RSA 2020) first put the nodes at the integers.
+        """
+        x = self.integers - 0.25
+        if len(x) <= plan.sine_degree // 2:
+            raise InputError(
+                f"sine_fit has {len(x)} integers for sine_degree = {plan.sine_degree}, and needs more than "
+                "half of the degree; raise sine_range or lower the degree"
+            )
+        angles = 2 * np.pi * x / 2**plan.double_angles
+        weights = 2 ** (-_EDGE_BITS * (x / plan.sine_range) ** 2) / np.abs(np.sin(angles))
+        u = 2 * (x / self._radius) ** 2 - 1
+        return np.asarray(chebfit(u, np.cos(angles), plan.sine_degree // 2, w=weights))
 
     def _checked_errors(self, plan: BootstrapPlan, coefficients: NDArray[np.float64]) -> NDArray[np.float64]:
         y = (self.integers - 0.25) / self._radius

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from typing import Literal, get_args
 
 from numpy.typing import ArrayLike
@@ -24,6 +24,9 @@ from .rotations import rotate_chain, rotate_sum
 
 Strategy = Literal["baseline", "minimal", "min_ks"]
 STRATEGIES: tuple[Strategy, ...] = get_args(Strategy)
+
+Babies = Mapping[int, Ciphertext[P]]
+"""A stage's operand after each number of baby steps."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ class Matrix:
 
 
 @dataclass(frozen=True)
-class _Stage:
+class Stage:
     """y = Σ_j rot(Σ_i groups[j][i] · rot(x, pre_rotation + i·stride), j·baby_steps·stride)."""
 
     pre_rotation: int
@@ -83,8 +86,16 @@ class _Stage:
     baby_steps: int
     groups: Mapping[int, Mapping[int, Plaintext]]
 
+    @property
+    def used(self) -> list[int]:
+        """The numbers of baby steps that some diagonal takes, in order."""
+        return sorted({i for group in self.groups.values() for i in group})
 
-def _stage(matrix: Matrix, pre_rotation: int, output_rotation: int, baby_steps: int) -> _Stage:
+    def inner(self, ev: Evaluator[P], babies: Babies[P], scale: Scale, j: int) -> Ciphertext[P]:
+        return ev.plain_sum([(babies[i], plaintext) for i, plaintext in self.groups[j].items()], scale)
+
+
+def _stage(matrix: Matrix, pre_rotation: int, output_rotation: int, baby_steps: int) -> Stage:
     def rotations(size: int) -> int:
         return max(k % size for k in matrix.diagonals) + max(matrix.diagonals) // size
 
@@ -94,7 +105,7 @@ def _stage(matrix: Matrix, pre_rotation: int, output_rotation: int, baby_steps: 
     for k, diagonal in sorted(matrix.diagonals.items()):
         giant, baby = divmod(k, baby_steps)
         groups.setdefault(giant, {})[baby] = diagonal.rotated(output_rotation - (k - baby) * matrix.stride)
-    return _Stage(pre_rotation, matrix.stride, baby_steps, groups)
+    return Stage(pre_rotation, matrix.stride, baby_steps, groups)
 
 
 def _cancel_starts(matrices: list[Matrix]) -> list[Matrix]:
@@ -137,14 +148,17 @@ class LinearTransform:
             period = factors[-1].slots if factors else 1
             factors.append(matrix if isinstance(matrix, Matrix) else Matrix.of(matrix, period=period))
         self._input_slots = factors[0].slots
-        self._stages: list[_Stage] = []
+        self._stages: list[Stage] = []
         self._left_rotated = 0
-        if self.strategy == "min_ks":
-            for matrix in _cancel_starts(factors):
-                self._left_rotated -= matrix.start
-                self._stages.append(_stage(matrix, 0, self._left_rotated, baby_steps))
-        else:
-            self._stages += [_stage(matrix, matrix.start, 0, baby_steps) for matrix in factors]
+        merged = self.strategy == "min_ks"
+        for matrix in _cancel_starts(factors) if merged else factors:
+            self._left_rotated -= matrix.start * merged
+            steps = self._baby_steps(len(self._stages)) or baby_steps
+            self._stages.append(_stage(matrix, 0 if merged else matrix.start, self._left_rotated, steps))
+
+    def _baby_steps(self, stage: int) -> int:
+        """A subclass's own number for that stage, or 0."""
+        return 0
 
     @property
     def levels(self) -> int:
@@ -158,23 +172,29 @@ class LinearTransform:
             raise InputError(
                 f"a transform of {self._input_slots} slots cannot take a ciphertext of {a.slots}"
             )
-        gain = ((scale or ev.scheme.scale_at(a.level - self.levels)) / a.scale) ** Fraction(1, self.levels)
+        return self._transform(ev, a, scale or ev.scheme.scale_at(a.level - self.levels))
+
+    def _transform(
+        self, ev: Evaluator[P], a: Ciphertext[P], scale: Scale, babies: Babies[P] | None = None
+    ) -> Ciphertext[P]:
+        """`babies` are those of the first stage, if they are at hand."""
+        gain = (scale / a.scale) ** Fraction(1, self.levels)
         for stage in self._stages:
-            a = self._apply(ev, stage, a, ev.product_scale(a.level, a.scale * gain))
+            product = ev.product_scale(a.level, a.scale * gain)
+            babies = babies or self._babies(ev, stage, ev.rotate(ev.relinearize(a), stage.pre_rotation))
+            a, babies = self._giants(ev, stage, partial(stage.inner, ev, babies, product)), None
         return ev.rotate(a, -self._left_rotated)
 
-    def _apply(self, ev: Evaluator[P], stage: _Stage, a: Ciphertext[P], scale: Scale) -> Ciphertext[P]:
-        a, giant_step = ev.rotate(ev.relinearize(a), stage.pre_rotation), stage.baby_steps * stage.stride
-        used = sorted({i for group in stage.groups.values() for i in group})
+    def _babies(self, ev: Evaluator[P], stage: Stage, a: Ciphertext[P]) -> Babies[P]:
+        used = stage.used
         if self.strategy == "baseline":
-            babies = {i: ev.rotate(a, i * stage.stride) for i in used}
-        else:
-            babies = dict(enumerate(rotate_chain(ev, a, stage.stride, used[-1] + 1)))
+            return {i: ev.rotate(a, i * stage.stride) for i in used}
+        return dict(enumerate(rotate_chain(ev, a, stage.stride, used[-1] + 1)))
 
-        def inner(j: int) -> Ciphertext[P]:
-            return ev.plain_sum([(babies[i], plaintext) for i, plaintext in stage.groups[j].items()], scale)
-
+    def _giants(self, ev: Evaluator[P], stage: Stage, inner: Callable[[int], Ciphertext[P]]) -> Ciphertext[P]:
+        """The sum of each group's `inner` sum after its giant steps, rescaled."""
+        step = stage.baby_steps * stage.stride
         if self.strategy == "baseline":
-            return ev.rescale(reduce(ev.add, (ev.rotate(inner(j), j * giant_step) for j in stage.groups)))
+            return ev.rescale(reduce(ev.add, (ev.rotate(inner(j), j * step) for j in stage.groups)))
         terms = (inner(j) if j in stage.groups else None for j in range(max(stage.groups), -1, -1))
-        return rotate_sum(ev, terms, giant_step, rescale=True)
+        return rotate_sum(ev, terms, step, rescale=True)

@@ -81,7 +81,8 @@ def mean_error(
     """
     plan, ledger = scheme.bootstrap, _Ledger()
     assert plan
-    stages, ev = plan.dft_levels(scheme.log_degree), Evaluator(scheme, ledger)
+    stages, inverse_stages = plan.dft_levels(scheme.log_degree), plan.idft_levels(scheme.log_degree)
+    ev = Evaluator(scheme, ledger)
     ev.guard.listener = ledger.hear
     circuit(ev, Ciphertext((Shape(scheme.q[: stages + 1]),) * 2, scheme.scale_at(stages), slots))
     noises, shares = ledger.noises, radices(slots, stages)
@@ -98,12 +99,11 @@ def mean_error(
         deviations += [noise.switching(scheme, 0, SwitchKey("from_ephemeral")) / scheme.q[0]] * 2
     spread = ((plan.ephemeral_weight or noise.secret_weight(scheme)) + 1) / 12
     late = 2 * sum(deviation**2 for deviation in deviations)
-    late += (
-        2 * spread * _transform(noises["hidft"], scheme.max_level, shares[::-1], 2 * spread * slots, chained)
-    )
+    shares = radices(slots, inverse_stages)[::-1]
+    late += 2 * spread * _transform(noises["hidft"], scheme.max_level, shares, 2 * spread * slots, chained)
 
     # EvalMod's share depends on I. A sparse message sends both parts through it at once.
-    gains, top = evalmod.gains(), scheme.max_level - stages
+    gains, top = evalmod.gains(), scheme.max_level - inverse_stages
     variance = late + 2 * evalmod.errors**2
     for added in noises["evalmod"]:
         gain = 1 if added.operation == "conjugation" else gains[max(0, top - 1 - added.level)]

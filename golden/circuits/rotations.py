@@ -67,7 +67,7 @@ def _extended_sum(
 
     Only c1 is switched, so c0 can stay at the special primes, times P, from the first step to the last.
     """
-    f, switcher = ev.primary, ev.switcher
+    f, switcher, key = ev.primary, ev.switcher, key.at(ev.scheme, first.level)
     sums: tuple[P, ...] = ()  # The latest inner products, not yet divided by P.
     addends: tuple[P | None, ...] = first.polys
     c0, c1 = first.polys
@@ -76,7 +76,7 @@ def _extended_sum(
         with f.scope("op", "hrot"):
             if sums:
                 c0 = switcher.add_lifted(sums[0], addends[0])
-                c1 = switcher.mod_down(sums[1], len(ev.scheme.p), addends[1])
+                c1 = switcher.mod_down(sums[1], len(key.special(ev.scheme)), addends[1])
             c0, digits = (
                 f.automorphism(c0, key.element),
                 switcher.mod_up(f.automorphism(c1, key.element), key),

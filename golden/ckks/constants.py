@@ -7,7 +7,7 @@ that computes ever produces that data.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -100,13 +100,20 @@ class SwitchKey:
 
     Attributes:
         kind: `relin` takes s² to s and `galois` takes s(X^element) to s. The other two take s to
-            bootstrapping's ephemeral secret at level 0, and that secret back to s.
+            bootstrapping's ephemeral secret at level 0, and that secret's image under X^element to s.
         steps: The rotation that asked for it, for messages.
+        smaller: The number of its special primes, if it is one of the plan's keys for low levels; else 0.
     """
 
     kind: Literal["relin", "galois", "to_ephemeral", "from_ephemeral"]
     element: int = 1
     steps: int | None = field(default=None, compare=False)
+    smaller: int = 0
+
+    def at(self, scheme: Scheme, level: int) -> SwitchKey:
+        """The key that does this one's work at `level`."""
+        smaller = scheme.special_at(level) if self.kind in ("relin", "galois") else 0
+        return self if smaller == self.smaller else replace(self, smaller=smaller)
 
     @property
     def purpose(self) -> str:
@@ -118,17 +125,21 @@ class SwitchKey:
         """The primes of each digit. The ephemeral keys meet only polynomials below q0, so one will do."""
         if self.kind == "to_ephemeral":
             return (scheme.q[:1],)
+        if self.smaller:
+            return scheme.smaller_digits(self.smaller)
         return (scheme.q,) if self.kind == "from_ephemeral" else scheme.digits
 
     def special(self, scheme: Scheme) -> tuple[int, ...]:
-        return scheme.p if self.kind in ("relin", "galois") else scheme.p[:1]
+        return scheme.p[: self.smaller or None] if self.kind in ("relin", "galois") else scheme.p[:1]
 
     def moduli(self, scheme: Scheme) -> tuple[int, ...]:
         """Every prime at which the key exists."""
         return sum(self.digits(scheme), ()) + self.special(scheme)
 
     def __str__(self) -> str:
-        return f"galois_{self.element}" if self.kind == "galois" else self.kind
+        """Keys that differ have different names, from which their randomness derives."""
+        element = f"_{self.element}" if self.kind == "galois" or self.element != 1 else ""
+        return self.kind + element + (f"_p{self.smaller}" if self.smaller else "")
 
 
 RELIN = SwitchKey("relin")

@@ -84,8 +84,9 @@ class Evaluator(Generic[P]):
         if len(a.polys) == 3:
             self.guard.switching(a, "HMult")
             with self.primary.scope("op", "relinearize"):
-                digits = self.switcher.mod_up(a.polys[2], RELIN)
-                sums = tuple(self.switcher.inner_product(digits, RELIN, half) for half in (0, 1))
+                key = RELIN.at(self.scheme, a.level)
+                digits = self.switcher.mod_up(a.polys[2], key)
+                sums = tuple(self.switcher.inner_product(digits, key, half) for half in (0, 1))
             return self.leave_extended_basis(replace(a, polys=sums), a.polys[:2], rescale=True)
         scale = a.scale / Scale.of(a.moduli[-1])
         self.guard.division(a, a.level - 1, scale)
@@ -100,7 +101,7 @@ class Evaluator(Generic[P]):
         Under `optimize`, one division by P·q_l does both and saves an NTT of each limb. It rounds as
         coarsely as mod-down does, so it is kept for results whose scale hides that from the application.
         """
-        switcher, special = self.switcher, len(self.scheme.p)
+        switcher, special = self.switcher, sum(q in self.scheme.p for q in a.moduli)
         pairs = list(zip(a.polys, addends, strict=True))
         if rescale and self.optimize and len(a.moduli) > special + 1:
             scale = a.scale / Scale.of(a.moduli[-special - 1])

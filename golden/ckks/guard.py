@@ -162,12 +162,13 @@ class Guard:
     def switching(self, a: Ciphertext[Any], operation: str) -> None:
         """A key switching of `a` with an evk for relinearisation or an automorphism."""
         self.keyed(a, operation)
-        deviation = noise.switching(self.scheme, a.level, RELIN)
+        key = RELIN.at(self.scheme, a.level)
+        deviation, special = noise.switching(self.scheme, a.level, key), key.special(self.scheme)
         remedy = "use a larger scale"
-        if deviation > 2 * noise.division(self.scheme, len(self.scheme.p)):
-            digit = max(math.prod(digit) for digit in self.scheme.digits).bit_length()
+        if deviation > 2 * noise.division(self.scheme, len(special)):
+            digit = max(math.prod(digit) for digit in key.digits(self.scheme)).bit_length()
             remedy = (
-                f"a digit has {digit} bits and the special primes {math.prod(self.scheme.p).bit_length()}, "
+                f"a digit has {digit} bits and the special primes {math.prod(special).bit_length()}, "
                 "so widen p_bits, add special primes or raise dnum"
             )
         added = Noise(operation, a.level, deviation * power_of_two(-a.scale.bits), a.slots)

@@ -58,7 +58,7 @@ class SecretKey:
             case "to_ephemeral":
                 new = self._ephemeral(moduli)
             case "from_ephemeral":
-                old = self._ephemeral(moduli)
+                old = ring.automorphism(self._ephemeral(moduli), key.element)
         b, a = encrypt_zero(ring, self._sampler, f"{key}/{digit}", new)
         own, special = key.digits(scheme)[digit], scalars(math.prod(key.special(scheme)), moduli)
         gadget = tuple(k if q in own else 0 for k, q in zip(special, moduli, strict=True))

@@ -97,7 +97,8 @@ class KeySwitcher(Generic[P]):
         return f.join(total, f.select(extended, special))
 
     def switch(self, a: P, key: SwitchKey, addends: Sequence[P | None] = (None, None)) -> tuple[P, ...]:
-        """(c0, c1) + addends, such that c0 + c1·s_new ≈ a·s_old."""
+        """(c0, c1) + addends, such that c0 + c1·s_new ≈ a·s_old. It takes the key for the level of `a`."""
+        key = key.at(self.scheme, len(a.moduli) - 1)
         return self.switch_digits(self.mod_up(a, key), key, addends)
 
     def switch_digits(self, digits: list[P], key: SwitchKey, addends: Sequence[P | None]) -> tuple[P, ...]:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from ...base.arguments import exact, exact_fields
@@ -23,6 +23,29 @@ MAX_LOG_FAILURE = -20
 WORD_BYTES = 8
 """A residue in memory, and a word of the chip's instruction stream."""
 
+_BASIC_PLAN_FIELDS = 7
+
+# A key's error times a digit outweighs the rounding of mod-down unless P is this many bits wider than the
+# digit. Stored keys depend on the figure.
+_DIGIT_MARGIN_BITS = 6
+
+
+def _stages(log_degree: int, radix: int) -> int:
+    return math.ceil((log_degree - 1) / (radix.bit_length() - 1))
+
+
+@lru_cache(maxsize=256)
+def _widest_digits(q: tuple[int, ...], p: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    """From q0 up, each digit takes as many primes as `p` can bear, and at least one."""
+    digits: list[tuple[int, ...]] = []
+    most = math.prod(p).bit_length() - _DIGIT_MARGIN_BITS
+    for prime in q:
+        if digits and math.prod(digits[-1], start=prime).bit_length() <= most:
+            digits[-1] += (prime,)
+        else:
+            digits.append((prime,))
+    return tuple(digits)
+
 
 @dataclass(frozen=True, kw_only=True)
 class BootstrapPlan:
@@ -36,6 +59,15 @@ class BootstrapPlan:
         double_angles: Squarings that follow that polynomial.
         log_message_ratio: log2 of q0 over the scale at which the message meets EvalMod.
         ephemeral_weight: Hamming weight of the secret used around LevelRecover; 0 keeps the main one.
+        hidft_radix: That of H-IDFT, where it is not `radix`.
+        lifted_steps: The first rotations after LevelRecover, up to this many, each have a key of one digit
+            and start from the lifted ciphertext, which is its own digit.
+        hdft_tree: H-DFT takes its steps by doubling. That needs more keys than a chain, and waits less.
+        trace_radix: The repeats of a short message that are summed with one key. On `ark`, loading
+            that key takes about as long as ten rotations, which the default balances.
+        sine_fit: Fit the polynomial at the likely multiples of q0, rather than over the whole range.
+        special_primes: How many of the special primes a key switching uses at level 0, 1 and so on.
+            Each number makes keys of its own. The levels beyond the list use the scheme's keys.
     """
 
     radix: int = 32
@@ -45,6 +77,12 @@ class BootstrapPlan:
     double_angles: int = 4
     log_message_ratio: int = 14
     ephemeral_weight: int = 32
+    hidft_radix: int = 0
+    lifted_steps: int = 0
+    hdft_tree: bool = False
+    trace_radix: int = 16
+    sine_fit: bool = False
+    special_primes: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         exact_fields(self)
@@ -55,14 +93,38 @@ class BootstrapPlan:
         check_range("double_angles", self.double_angles, 0, 12)
         check_range("log_message_ratio", self.log_message_ratio, 2, 30)
         check_range("ephemeral_weight", self.ephemeral_weight, 0, 1 << MAX_LOG_DEGREE)
-        if not is_power_of_two(self.radix):
-            raise InputError(f"radix must be a power of two, not {self.radix}")
+        check_range("hidft_radix", self.hidft_radix or 2, 2, 256)
+        check_range("lifted_steps", self.lifted_steps, 0, 256)
+        check_range("trace_radix", self.trace_radix, 2, 256)
+        for name in ("radix", "hidft_radix", "lifted_steps", "trace_radix"):
+            if getattr(self, name) and not is_power_of_two(getattr(self, name)):
+                raise InputError(f"{name} must be a power of two, not {getattr(self, name)}")
         if self.sine_degree % 2:
             raise InputError(f"sine_degree must be even, not {self.sine_degree}")
+        if self.lifted_steps and not self.ephemeral_weight:
+            raise InputError("lifted_steps needs the ephemeral secret; give it an ephemeral_weight, or use 0")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The fields as files hold them: those after `ephemeral_weight` only where they are not defaults."""
+        return {
+            field.name: getattr(self, field.name)
+            for index, field in enumerate(fields(self))
+            if index < _BASIC_PLAN_FIELDS or getattr(self, field.name) != field.default
+        }
+
+    @property
+    def is_basic(self) -> bool:
+        """Whether version 1 of the formats can state it."""
+        return len(self.settings) == _BASIC_PLAN_FIELDS
 
     def dft_levels(self, log_degree: int) -> int:
-        """Levels that H-DFT takes, and H-IDFT too."""
-        return math.ceil((log_degree - 1) / (self.radix.bit_length() - 1))
+        """Levels that H-DFT takes."""
+        return _stages(log_degree, self.radix)
+
+    def idft_levels(self, log_degree: int) -> int:
+        """Levels that H-IDFT takes."""
+        return _stages(log_degree, self.hidft_radix or self.radix)
 
     @property
     def evalmod_levels(self) -> int:
@@ -73,9 +135,13 @@ class BootstrapPlan:
 
         Over q0, each coefficient is a sum of weight + 1 terms uniform in ±1/2. Its tail is Irwin and
         Hall's, or the sub-Gaussian bound on it for a heavy secret. A union bound covers the N coefficients.
+
+        That is the usual estimate, and it errs on the safe side. The term of c0 only rounds the sum of the
+        others to an integer, so they must pass the range by 1/2. A plan with `sine_fit` is given this exact
+        tail, since every integer that it fits in vain costs it three bits.
         """
-        terms = (self.ephemeral_weight or secret_weight or degree) + 1
-        twice_gap = terms - 2 * self.sine_range
+        terms = (self.ephemeral_weight or secret_weight or degree) + (not self.sine_fit)
+        twice_gap = terms - 2 * self.sine_range - self.sine_fit
         if twice_gap <= 0:
             return -math.inf
         if terms > 1025:
@@ -161,9 +227,21 @@ class Scheme:
 
     def _check_plan(self, plan: BootstrapPlan) -> None:
         check_range("ephemeral_weight", plan.ephemeral_weight, 0, self.degree)
-        needed = 2 * plan.dft_levels(self.log_degree) + plan.evalmod_levels
+        needed = plan.dft_levels(self.log_degree) + plan.idft_levels(self.log_degree) + plan.evalmod_levels
         if needed > self.max_level:
             raise InputError(f"bootstrapping takes {needed} levels, and the chain has only {self.max_level}")
+        if len(plan.special_primes) > len(self.q):
+            raise InputError(
+                f"special_primes lists {len(plan.special_primes)} levels, and the chain has {len(self.q)}"
+            )
+        for level, count in enumerate(plan.special_primes):
+            check_range(f"special_primes at level {level}", count, 1, len(self.p))
+            widest, special = max(self.q[: level + 1]).bit_length(), math.prod(self.p[:count]).bit_length()
+            if widest - special > self.log_scale // 2:
+                raise InputError(
+                    f"special_primes gives level {level} only {special} bits for a prime of {widest}, so "
+                    "key switching would drown the message; give it more"
+                )
         log_failure = plan.log_failure(self.degree, self.secret_weight)
         if log_failure > MAX_LOG_FAILURE:
             raise InputError(
@@ -204,6 +282,16 @@ class Scheme:
     @cached_property
     def digits(self) -> tuple[tuple[int, ...], ...]:
         return tuple(self.q[start : start + self.alpha] for start in range(0, len(self.q), self.alpha))
+
+    def special_at(self, level: int) -> int:
+        """The special primes of the plan's smaller keys at `level`, or 0 where it uses the scheme's own."""
+        counts = self.bootstrap.special_primes if self.bootstrap else ()
+        return counts[level] if level < len(counts) else 0
+
+    def smaller_digits(self, special: int) -> tuple[tuple[int, ...], ...]:
+        """The digits of the keys with that many special primes, up to the highest level that uses them."""
+        top = max((level for level in range(len(self.q)) if self.special_at(level) == special), default=-1)
+        return _widest_digits(self.q[: top + 1], self.p[:special])
 
     @cached_property
     def security(self) -> Security:

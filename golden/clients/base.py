@@ -30,7 +30,8 @@ def step_of(scheme: Scheme, key: SwitchKey) -> int | None:
     """The rotation, the shorter way round, that a key is for. None for a key of any other kind."""
     slots = scheme.max_slots
     (steps,) = (slot_exponents(slots, scheme.generator) == key.element).nonzero()
-    return _shorter(int(steps[0]), slots) if key.kind == "galois" and len(steps) else None
+    rotates = key.kind == "galois" or key.element != 1
+    return _shorter(int(steps[0]), slots) if rotates and len(steps) else None
 
 
 def _shorter(steps: int, slots: int) -> int:
@@ -76,7 +77,7 @@ class Client(ABC):
         return a
 
     def has(self, key: SwitchKey, level: int) -> bool:
-        return self.reach is None or self.reach.get(key, -1) >= level
+        return self.reach is None or self.reach.get(key.at(self.scheme, level), -1) >= level
 
     def route(self, key: SwitchKey, a: Ciphertext[Any]) -> tuple[SwitchKey, ...]:
         """The keys at hand that do to `a` what `key` does, or else the one that the client should make."""
@@ -93,8 +94,8 @@ class Client(ABC):
         """Those that a list of steps can name: the rotations' and the conjugation's."""
         scheme = self.scheme
         named = {*slot_exponents(scheme.max_slots, scheme.generator).tolist(), 2 * scheme.degree - 1}
-        keys = [key for key in self.reach or () if key.kind == "galois" and key.element in named]
-        return sorted(keys, key=lambda key: key.element)
+        elements = {key.element for key in self.reach or () if key.kind == "galois"} & named
+        return [SwitchKey("galois", element) for element in sorted(elements)]
 
     def _wanted(self, key: SwitchKey, slots: int) -> SwitchKey:
         return key

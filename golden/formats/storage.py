@@ -9,7 +9,6 @@ import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -27,7 +26,8 @@ from ..ckks.scale import Scale
 from ..ring.polynomial import Polynomial
 from .foreign import TRUNCATED, about
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""A file is of version 1 unless its bootstrapping plan has a setting that version 1 cannot state."""
 
 Kind = Literal["ciphertext", "public keys", "secret key"]
 Header = dict[str, Any]
@@ -70,18 +70,28 @@ def scale_of(header: Header) -> Scale:
     return scale
 
 
+def part_fields(part: KeyPart) -> list[Any]:
+    key = part.key
+    return [key.kind, key.element, part.digit, part.half, *[key.smaller] * bool(key.smaller)]
+
+
 def key_parts(header: Header) -> list[KeyPart]:
     if not all(type(number) is int for _, *numbers in header["parts"] for number in numbers):
         raise InputError("the header is damaged")
-    return [KeyPart(SwitchKey(kind, element), digit, half) for kind, element, digit, half in header["parts"]]
+    return [
+        KeyPart(SwitchKey(kind, element, None, *smaller), digit, half)
+        for kind, element, digit, half, *smaller in header["parts"]
+    ]
 
 
 def pieces(kind: Kind, scheme: Scheme, fields: Header, polys: Sequence[Polynomial]) -> Iterator[bytes]:
     """The bytes of a file, a limb at a time."""
     moduli = [polynomial.moduli for polynomial in polys]
-    others = {"log_scale": scheme.log_scale, "bootstrap": scheme.bootstrap and asdict(scheme.bootstrap)}
+    plan = scheme.bootstrap
+    others = {"log_scale": scheme.log_scale, "bootstrap": plan and plan.settings}
+    version = 1 if plan is None or plan.is_basic else FORMAT_VERSION
     header = json.dumps(
-        {"version": FORMAT_VERSION, "scheme": _describe(scheme), "others": others, "moduli": moduli, **fields}
+        {"version": version, "scheme": _describe(scheme), "others": others, "moduli": moduli, **fields}
     )
     limbs = (limb.astype("<u8").tobytes() for polynomial in polys for limb in polynomial.limbs)
     digest = hashlib.sha256()
@@ -108,8 +118,8 @@ class _Source:
         self.kind: Kind = next(kind for kind in kinds if _magic(kind) == magic)
         self._stream, self._digest = stream, hashlib.sha256(magic)
         self.header = json.loads(self.take(min(int.from_bytes(self.take(8), "little"), _MAX_HEADER_BYTES)))
-        if (version := self.header["version"]) != FORMAT_VERSION:
-            raise InputError(f"version {version} is not supported; this release reads {FORMAT_VERSION}")
+        if (version := self.header["version"]) not in range(1, FORMAT_VERSION + 1):
+            raise InputError(f"version {version} is not supported; this release reads 1 to {FORMAT_VERSION}")
 
     def take(self, count: int) -> bytes:
         piece = self._stream.read(count)

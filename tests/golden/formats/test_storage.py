@@ -63,8 +63,8 @@ def test_mismatches_are_named(tiny, saved, seed):
         Context(tiny.scheme, keys=saved)
     with pytest.raises(InputError, match="cannot read"):
         tiny.load(saved.with_name("absent"))
-    saved.write_bytes(saved.read_bytes().replace(b'"version": 1', b'"version": 99'))
-    with pytest.raises(InputError, match="version 99 is not supported"):
+    saved.write_bytes(saved.read_bytes().replace(b'"version": 1', b'"version": 9'))
+    with pytest.raises(InputError, match="version 9 is not supported"):
         tiny.load(saved)
 
 

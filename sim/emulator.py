@@ -34,6 +34,8 @@ def _expected_twist(machine: Machine, prime: int, inverse: bool) -> Limb:
 class Emulator:
     """Raises `HazardError`, naming the instruction, for whatever the chip would get wrong.
 
+    A bank lies in memory lane by lane, as `to_rows` leaves it, so that no instruction transposes one.
+
     Attributes:
         stored: The limbs written to off-chip memory, by address.
     """
@@ -121,7 +123,7 @@ class Emulator:
             )
         if isinstance(i, isa.Ntt | isa.Intt | isa.Lift):
             return self._transform(i)
-        return self._element_wise(i).limbs[0].reshape(-1, self._machine.lanes)
+        return self._element_wise(i).limbs[0].reshape(self._machine.lanes, -1).T
 
     def _transform(self, i: isa.Ntt | isa.Intt | isa.Lift) -> Limb:
         machine, ring, q, inverse = self._machine, self._ring, self._prime(i.prime), isinstance(i, isa.Intt)
@@ -135,9 +137,11 @@ class Emulator:
             raise HazardError("the twisting factors are not those of the prime")
         words = from_rows(self._read(i.cluster, i.source), evaluated=inverse)
         if isinstance(i, isa.Lift):
-            lifted = (words + np.uint64(i.offset)) & np.uint64((1 << machine.word_bits) - 1)
-            words = np.where(words > np.uint64(i.threshold), lifted, words)
-        limb, scalar = Polynomial((q,), (words % np.uint64(q),)), i.scalar * pow(2, -machine.word_bits, q) % q
+            offsets = (words > np.uint64(i.threshold)) * np.uint64(i.offset)
+            words = (words + offsets) & np.uint64((1 << machine.word_bits) - 1)
+        if words.max() >= q or not words.flags.writeable:
+            words = words % np.uint64(q)
+        limb, scalar = Polynomial((q,), (words,)), i.scalar * pow(2, -machine.word_bits, q) % q
         result = ring.intt(limb, (scalar,)) if inverse else ring.ntt(limb)
         if not inverse and scalar != 1:
             result = ring.mul(result, (scalar,))
@@ -147,7 +151,7 @@ class Emulator:
         ring, q = self._ring, self._prime(i.prime)
 
         def operand(code: int, cluster: int = i.cluster) -> Polynomial:
-            words = self._read(cluster, code).ravel()
+            words = self._read(cluster, code).T.ravel()
             if words.max() >= q:
                 raise HazardError("an operand is not reduced modulo the prime")
             return Polynomial((q,), (words if words.flags.writeable else words.copy(),))
@@ -174,7 +178,7 @@ class Emulator:
             if limb and isinstance(i, isa.Scatter):
                 yield from zip(banks, np.split(self._read(cluster, limb), len(banks)), strict=True)
             elif limb:
-                yield (cluster, *isa.bank_of(limb)), np.concatenate([self._banks[bank] for bank in banks])
+                yield (cluster, *isa.bank_of(limb)), np.hstack([self._banks[bank].T for bank in banks]).T
 
     def _convert(self, i: isa.Bconv, cluster: int) -> Iterator[Write]:
         machine = self._machine
@@ -192,8 +196,8 @@ class Emulator:
             tuple(factor * unit % q for factor in entries(mac, len(i.inputs)))
             for mac, (q, unit) in enumerate(zip(primes, units, strict=True))
         )
-        limbs = tuple(self._banks[cluster, Memory.NOC, chunk].flatten() for chunk in i.inputs)
+        limbs = tuple(self._banks[cluster, Memory.NOC, chunk].T.flatten() for chunk in i.inputs)
         bounds = tuple(int(limb.max()) + 1 for limb in limbs)
         results = self._ring.bconv(Polynomial(bounds, limbs), BaseTable(bounds, tuple(primes), rows))
         for chunk, limb in zip(i.outputs, results.limbs, strict=True):
-            yield (cluster, Memory.NOC, chunk), limb.reshape(-1, machine.lanes)
+            yield (cluster, Memory.NOC, chunk), limb.reshape(machine.lanes, -1).T

@@ -10,6 +10,7 @@ from ...arch.binary import Binary
 from ...arch.configs.config import Config
 from ...base.arguments import exact
 from ...base.errors import ArkWarning
+from ...base.progress import Progress, quiet
 from ...compiler import Compiled, compile_trace
 from ...compiler.pipeline import fusion_warnings
 from ...compiler.recorder import Recorder
@@ -20,6 +21,9 @@ from ...golden.ckks.encoding import Slots
 from ...golden.ckks.params import Scheme
 from ..fitting import Files, for_client
 from ..timing.tape import check_length, record
+from .pace import count_ops, paced
+
+_SLOW_TO_SCHEDULE = 50_000
 
 
 class RecordingHost:
@@ -41,13 +45,17 @@ class RecordingHost:
 
 
 def compile_for_run(
-    program: Program, config: Config, options: Options = Options(), seed: int = 0
+    program: Program, config: Config, options: Options = Options(), seed: int = 0, progress: Progress = quiet
 ) -> Compiled:
     """The binary, with what a run needs to fill its memory."""
-    check_length(program.name, record(program, config.scheme, options, seed).pieces)
+    pieces = record(program, config.scheme, options, seed).pieces
+    check_length(program.name, pieces)
 
     def trace(recorder: Recorder) -> None:
-        program(Session(config.scheme, recorder, RecordingHost(config.scheme, recorder), options, seed))
+        primary = paced(recorder, "recording for the compiler", count_ops(pieces), progress)
+        program(Session(config.scheme, primary, RecordingHost(config.scheme, recorder), options, seed))
+        if len(recorder.graph.nodes) > _SLOW_TO_SCHEDULE:
+            progress(f"scheduling {len(recorder.graph.nodes):,} instructions")
 
     compiled = compile_trace(program.name, config, trace, optimize=options.optimize)
     for warning in fusion_warnings(config.machine, compiled.fusion_needs):

@@ -1,8 +1,10 @@
 """Running a program on real ciphertexts: encrypt, run, compare with the golden model, decrypt."""
 
+import io
 import math
 import time
 from collections.abc import Sequence
+from contextlib import redirect_stdout, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -31,7 +33,9 @@ from ..images.image import Image, initial_image, read_outputs
 from ..rtl import native
 from ..rtl.compare import first_difference
 from ..timing.model import time_binary
+from ..timing.tape import record
 from .compilation import compile_for_run
+from .pace import Pace, count_ops, paced
 from .serving import check_run, save_outputs
 
 TARGETS = ("golden", "emulator", "rtl")
@@ -90,9 +94,15 @@ class GoldenRun:
         return initial_image(compiled, self.inputs, self.backend.load)
 
 
-def run_golden(program: Program, config: Config, options: Options, seed: int) -> GoldenRun:
+def run_golden(
+    program: Program, config: Config, options: Options, seed: int, progress: Progress = quiet
+) -> GoldenRun:
+    ops = 0
+    if progress is not quiet:
+        with suppress(InputError), redirect_stdout(io.StringIO()):  # The run itself says what is wrong.
+            ops = count_ops(record(program, config.scheme, options, seed).pieces)
     run = GoldenRun(program.client.context if program.client else Context(config.scheme, seed=seed), program)
-    session = Session(config.scheme, run.backend, run, options, seed)
+    session = Session(config.scheme, paced(run.backend, "golden model", ops, progress), run, options, seed)
     session.needs_data = True
     try:
         program(session)
@@ -172,10 +182,16 @@ def judge(golden: GoldenRun, outputs: dict[str, tuple[Polynomial, ...]], seconds
     )
 
 
-def _emulate(golden: GoldenRun, compiled: Compiled) -> Result:
-    start = time.perf_counter()
+def _emulate(golden: GoldenRun, compiled: Compiled, progress: Progress) -> Result:
+    start, pace = time.perf_counter(), Pace("emulator", len(compiled.site_indices), progress)
+
+    def observe(index: int, *_: object) -> None:
+        if pace.is_due():
+            site = compiled.sites[compiled.site_indices[index]]
+            pace.report(index, site.phase, site.line)
+
     emulator = Emulator(compiled.binary.machine, golden.backend, golden.image(compiled))
-    emulator.run(compiled.binary)
+    emulator.run(compiled.binary, observe)
     return judge(golden, read_outputs(compiled, emulator.stored), time.perf_counter() - start)
 
 
@@ -234,7 +250,7 @@ def _run(
     if on == "golden":
         progress("running on the golden model")
         start = time.perf_counter()
-        golden = run_golden(program, config, options, seed)
+        golden = run_golden(program, config, options, seed, progress)
         return judge(
             golden, {name: c.polys for name, c in golden.outputs.items()}, time.perf_counter() - start
         )
@@ -242,13 +258,13 @@ def _run(
         progress("building the chip's simulator")
         native.build(config.machine, progress)
     progress("compiling")
-    compiled = compile_for_run(program, config, options, seed)
+    compiled = compile_for_run(program, config, options, seed, progress)
     model_cycles = time_binary(compiled.binary).cycles
     progress("running on the golden model")
-    golden = run_golden(program, config, options, seed)
+    golden = run_golden(program, config, options, seed, progress)
     progress(f"running {len(compiled.binary.phases):,} instructions, {model_cycles:,} cycles, on the {on}")
     if on == "rtl":
         return replace(
             run_on_rtl(golden, compiled, model_cycles, progress=progress), model_cycles=model_cycles
         )
-    return replace(_emulate(golden, compiled), model_cycles=model_cycles)
+    return replace(_emulate(golden, compiled, progress), model_cycles=model_cycles)

@@ -89,6 +89,19 @@ def test_a_residual_block_at_full_size(session):
     assert errors[1] < 40 * 2**-11
 
 
+@pytest.mark.long
+def test_the_trained_network_on_the_emulator_names_the_class_that_numpy_does(shared):
+    program = load_program("resnet20", {"weights": shared / "data" / "resnet20.npz"})
+    result = run_program(program, preset("ark"), on="emulator", progress=print)
+    print(f"{result.mean_bits:.1f} and {result.min_bits:.1f} bits, {result.model_cycles:,} cycles")
+    print(f"{result.seconds:.0f} s on the emulator; {result.notes}")
+    with np.load(shared / "data" / "cifar10_test100.npz") as reference:
+        logits, label = reference["logits"][0], reference["labels"][0]
+    assert result.bit_exact and not result.failures
+    assert result.notes["predicted_class"] == logits.argmax() == label
+    assert np.abs(result.messages["logits"][:10] - logits).max() < 0.25
+
+
 def test_a_convolutions_own_bias_is_used(arrays):
     bias = np.arange(4.0)
     shifted = arrays | {"bn1.running_mean": arrays["bn1.running_mean"] - bias}

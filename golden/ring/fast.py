@@ -25,6 +25,8 @@ _COMBINE_TERMS = 8
 # Words in a vectorised inner loop: enough to hide its start, and few enough to stay in the nearest cache.
 _RUN = 512
 
+_LINE_WORDS = 8
+
 _compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy")
 _word = np.uint64
 
@@ -178,6 +180,32 @@ def _reduce(out: Any, a: Any, modulus: Any) -> None:
         out[i] = _fold(unsigned + ((q - radix) & _word(a[i] >> 63)), q)
 
 
+@_compiled
+def _centre(out: Any, a: Any, q: Any) -> None:
+    for i in range(len(out)):
+        out[i] = a[i] - q if a[i] > q >> _word(1) else a[i]
+
+
+@_compiled
+def _take(out: Any, a: Any, sources: Any) -> None:
+    for i in range(len(out)):
+        out[i] = a[sources[i]]
+
+
+def new_limb(degree: int) -> Limb:
+    """A long one starts on a cache line, so that no vector of it lies across two."""
+    if degree < _RUN:
+        return np.empty(degree, _word)
+    room = np.empty(degree + _LINE_WORDS, _word)
+    start = -room.ctypes.data // room.itemsize % _LINE_WORDS
+    return room[start : start + degree]
+
+
+def quotients_of(table: Limb, q: int) -> Limb:
+    """⌊w·2^64 / q⌋ for each w. As w·2^64 = quotient·q + remainder, it is -remainder / q modulo 2^64."""
+    return reference.mul(table, 1 << 64, q) * _word(pow(-q, -1, 1 << 64))
+
+
 def _with_quotient(k: int, q: int) -> tuple[np.uint64, np.uint64]:
     k %= q
     return _word(k), _word((k << 64) // q)
@@ -196,13 +224,11 @@ def _twiddles(q: int, degree: int, sign: int) -> tuple[Limb, Limb, Signed]:
     groups = [1 << stage for stage in range(degree.bit_length() - 1)]
     stages = [np.resize(powers[m : 2 * m], max(m, run)) for m in groups]
     table = np.concatenate(stages)
-    # w·2^64 = quotient·q + remainder, so modulo 2^64 the quotient is -remainder / q.
-    quotients = reference.mul(table, 1 << 64, q) * _word(pow(-q, -1, 1 << 64))
-    return table, quotients, np.cumsum([0, *map(len, stages)])
+    return table, quotients_of(table, q), np.cumsum([0, *map(len, stages)])
 
 
 @lru_cache(maxsize=32)
-def _zeros(degree: int) -> Limb:
+def zeros(degree: int) -> Limb:
     return np.zeros(degree, _word)
 
 
@@ -220,26 +246,26 @@ def intt(a: Limb, q: int, k: int = 1) -> Limb:
 
 
 def add(a: Limb, b: Limb, q: int) -> Limb:
-    out = np.empty_like(a)
+    out = new_limb(len(a))
     _add(out, a, b, _word(q))
     return out
 
 
 def sub(a: Limb, b: Limb, q: int) -> Limb:
-    out = np.empty_like(a)
+    out = new_limb(len(a))
     _sub(out, a, b, _word(q))
     return out
 
 
 def affine(a: Limb, b: Limb | None, k: int, c: Limb | None, q: int) -> Limb:
-    out, zeros = np.empty_like(a), _zeros(len(a))
-    _affine(out, a, zeros if b is None else b, zeros if c is None else c, *_with_quotient(k, q), _word(q))
+    out, none = np.empty_like(a), zeros(len(a))
+    _affine(out, a, none if b is None else b, none if c is None else c, *_with_quotient(k, q), _word(q))
     return out
 
 
 def dot(a: Sequence[Limb], b: Sequence[Limb], c: Limb | None, q: int) -> Limb:
     out = np.empty_like(a[0])
-    total = _zeros(len(out)) if c is None else c
+    total = zeros(len(out)) if c is None else c
     for j in range(0, len(a), _DOT_TERMS):
         _dot(out, tuple(a[j : j + _DOT_TERMS]), tuple(b[j : j + _DOT_TERMS]), total, _modulus(q))
         total = out
@@ -253,7 +279,7 @@ def _weight(w: int, q: int) -> tuple[tuple[np.uint64, np.uint64], tuple[float, f
 
 
 def combine(limbs: Sequence[Limb], weights: Sequence[int], q: int) -> Limb:
-    out, total = np.empty_like(limbs[0]), _zeros(len(limbs[0]))
+    out, total = np.empty_like(limbs[0]), zeros(len(limbs[0]))
     for j in range(0, len(limbs), _COMBINE_TERMS):
         words, reals = zip(*(_weight(w, q) for w in weights[j : j + _COMBINE_TERMS]), strict=True)
         _combine(out, tuple(limbs[j : j + _COMBINE_TERMS]), words, reals, total, _word(q))
@@ -264,4 +290,16 @@ def combine(limbs: Sequence[Limb], weights: Sequence[int], q: int) -> Limb:
 def reduce(a: Signed, q: int) -> Limb:
     out = np.empty(len(a), _word)
     _reduce(out, a, _modulus(q))
+    return out
+
+
+def centre(a: Limb, q: int) -> Signed:
+    out = new_limb(len(a))
+    _centre(out, a, _word(q))
+    return out.view(np.int64)
+
+
+def automorphism(a: Limb, element: int) -> Limb:
+    out = new_limb(len(a))
+    _take(out, a, reference.galois_sources(element, len(a)))
     return out

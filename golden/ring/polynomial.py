@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
-from importlib import import_module
 from typing import Any, Literal
 
 import numpy as np
@@ -83,11 +82,19 @@ def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix="limbs")
 
 
+def _compiled_kernels(degree: int) -> list[Any]:
+    """The modules that can take limbs of this degree on this processor, the fastest first."""
+    # Imported here because numba takes longer to import than most commands take to run.
+    from . import avx512, fast, vectors
+
+    return [avx512, fast] if degree >= avx512.LEAST_DEGREE and vectors.has_ifma() else [fast]
+
+
 class Ring:
     """The arithmetic of `Primary`, which states each contract, spread over threads limb by limb.
 
     Args:
-        kernels: `numba` runs `fast` on primes of up to 62 bits; `numpy` runs `reference` on all.
+        kernels: `numba` runs `avx512` or `fast` on primes of up to 62 bits; `numpy` runs `reference` on all.
         threads: By default, one for each core that the process may use.
     """
 
@@ -100,11 +107,13 @@ class Ring:
         self.threads = (threads or available_threads()) if degree >= _THREADED_DEGREE else 1
         if degree >= _THREADED_DEGREE:
             _keep_freed_limbs()
-        # Imported here because numba takes longer to import than most commands take to run.
-        self._fast = import_module(".fast", __package__) if kernels == "numba" else None
+        self._compiled = _compiled_kernels(degree) if kernels == "numba" else []
 
     def _kernels(self, q: int) -> Any:
-        return self._fast if self._fast and q < self._fast.PRIME_LIMIT else reference
+        for module in self._compiled:
+            if q < module.PRIME_LIMIT:
+                return module
+        return reference
 
     def build(self, moduli: Moduli, limb: Callable[[int, int], Limb]) -> Polynomial:
         """The polynomial whose limb i, of prime q, is `limb(i, q)`."""
@@ -156,7 +165,7 @@ class Ring:
 
     def extend(self, a: Polynomial, moduli: Moduli) -> Polynomial:
         (limb,), (q,) = a.limbs, a.moduli
-        return self.embed(reference.centre(limb, q), moduli)
+        return self.embed(self._kernels(q).centre(limb, q), moduli)
 
     def bconv(self, a: Polynomial, table: BaseTable) -> Polynomial:
         limbs, widest = self._limbs(a, table.source), max(table.source)
@@ -165,7 +174,7 @@ class Ring:
         )
 
     def automorphism(self, a: Polynomial, element: int) -> Polynomial:
-        return self.build(a.moduli, lambda i, _: reference.automorphism(a.limbs[i], element))
+        return self.build(a.moduli, lambda i, q: self._kernels(q).automorphism(a.limbs[i], element))
 
     def add(self, a: Polynomial, b: Polynomial | Scalars) -> Polynomial:
         y = self._limbs(b, a.moduli)

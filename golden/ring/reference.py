@@ -120,11 +120,12 @@ def intt(a: Limb, q: int, k: int = 1) -> Limb:
 
 
 @lru_cache(maxsize=128)
-def _galois_sources(element: int, degree: int) -> NDArray[np.intp]:
+def galois_sources(element: int, degree: int) -> NDArray[np.uint32]:
+    """The word of its operand that each word of an automorphism takes."""
     order = bit_reversal(degree)
-    return order[(element * order + element // 2) % degree]
+    return order[(element * order + element // 2) % degree].astype(np.uint32)
 
 
 def automorphism(a: Limb, element: int) -> Limb:
     """a(X^element) in evaluation form, for an odd element. It is the same permutation for every prime."""
-    return a.take(_galois_sources(element, len(a)))
+    return a.take(galois_sources(element, len(a)))

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...base.errors import InputError
 from ..ring.bases import Moduli
-from ..ring.polynomial import Kernels, Polynomial, Ring
+from ..ring.fusion import FusingRing
+from ..ring.polynomial import Kernels, Polynomial
 from .constants import Constant, Encoded, KeyPart, Plaintext, as_slots
 from .encoding import encode, in_our_order
 from .keys import EvaluationKeys
@@ -16,7 +17,7 @@ from .primary import ScopeKind
 from .scale import Scale
 
 
-class Software(Ring):
+class Software(FusingRing):
     """`Primary` on real limbs: a ring, with the keys and plaintexts that programs load.
 
     The limbs of a plaintext are kept for as long as the `Plaintext` lives.
@@ -55,4 +56,4 @@ class Software(Ring):
         return (self.residues if constant.coefficient_form else self.embed)(coefficients, moduli)
 
     def scope(self, kind: ScopeKind, name: str) -> AbstractContextManager[object]:
-        return nullcontext()
+        return self.fused() if kind == "op" else nullcontext()

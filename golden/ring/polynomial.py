@@ -21,9 +21,10 @@ from .bases import BaseTable, Moduli, Scalars
 from .reference import Limb, Signed
 
 Kernels = Literal["numba", "numpy"]
+Arguments = Callable[[int, int], tuple[Any, ...]]
 
 # Below this degree a limb takes less time than handing it to another thread.
-_THREADED_DEGREE = 1 << 13
+THREADED_DEGREE = 1 << 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,8 +105,8 @@ class Ring:
         if threads is not None:
             check_range("threads", threads, 1, 1024)
         self.degree = degree
-        self.threads = (threads or available_threads()) if degree >= _THREADED_DEGREE else 1
-        if degree >= _THREADED_DEGREE:
+        self.threads = (threads or available_threads()) if degree >= THREADED_DEGREE else 1
+        if degree >= THREADED_DEGREE:
             _keep_freed_limbs()
         self._compiled = _compiled_kernels(degree) if kernels == "numba" else []
 
@@ -133,7 +134,20 @@ class Ring:
             helper.result()
         return Polynomial(moduli, tuple(done[i] for i in range(len(moduli))))
 
-    def _limbs(self, operand: Polynomial | Scalars | None, moduli: Moduli) -> tuple[Any, ...]:
+    def _apply(self, kernel: str, moduli: Moduli, arguments: Arguments, widest: int = 0) -> Polynomial:
+        """Limb i, of prime q, is the kernel of `arguments(i, q)`, whose words are below q or `widest`."""
+        return self.build(
+            moduli, lambda i, q: getattr(self._kernels(max(q, widest)), kernel)(*arguments(i, q))
+        )
+
+    def _parts(self, a: Polynomial) -> tuple[Any, ...]:
+        """What stands for each limb of `a` among the arguments of `_apply`."""
+        return a.limbs
+
+    def _of_parts(self, moduli: Moduli, parts: tuple[Any, ...]) -> Polynomial:
+        return Polynomial(moduli, parts)
+
+    def _operand(self, operand: Polynomial | Scalars | None, moduli: Moduli) -> tuple[Any, ...]:
         """An element-wise operand, limb by limb."""
         if operand is None:
             return (None,) * len(moduli)
@@ -141,65 +155,68 @@ class Ring:
             return tuple(np.full(self.degree, k, np.uint64) for k in operand)
         if operand.moduli != moduli:
             raise InputError(f"operands must have the same primes, not {moduli} and {operand.moduli}")
-        return operand.limbs
+        return self._parts(operand)
 
     def residues(self, coefficients: Signed, moduli: Moduli) -> Polynomial:
         """Signed coefficients as limbs in coefficient form."""
-        return self.build(moduli, lambda _, q: self._kernels(q).reduce(coefficients, q))
+        return self._apply("reduce", moduli, lambda _, q: (coefficients, q))
 
     def embed(self, coefficients: Signed, moduli: Moduli) -> Polynomial:
         """Signed coefficients as limbs in evaluation form."""
-        return self.build(moduli, lambda _, q: (on := self._kernels(q)).ntt(on.reduce(coefficients, q), q))
+        return self.ntt(self.residues(coefficients, moduli))
 
     def select(self, a: Polynomial, moduli: Moduli) -> Polynomial:
-        return Polynomial(moduli, tuple(a.limbs[a.moduli.index(q)] for q in moduli))
+        x = self._parts(a)
+        return self._of_parts(moduli, tuple(x[a.moduli.index(q)] for q in moduli))
 
     def join(self, *parts: Polynomial) -> Polynomial:
-        return Polynomial(sum((part.moduli for part in parts), ()), sum((part.limbs for part in parts), ()))
+        return self._of_parts(sum((part.moduli for part in parts), ()), sum(map(self._parts, parts), ()))
 
     def ntt(self, a: Polynomial) -> Polynomial:
-        return self.build(a.moduli, lambda i, q: self._kernels(q).ntt(a.limbs[i], q))
+        x = self._parts(a)
+        return self._apply("ntt", a.moduli, lambda i, q: (x[i], q))
 
     def intt(self, a: Polynomial, k: Scalars | None = None) -> Polynomial:
-        return self.build(a.moduli, lambda i, q: self._kernels(q).intt(a.limbs[i], q, k[i] if k else 1))
+        x = self._parts(a)
+        return self._apply("intt", a.moduli, lambda i, q: (x[i], q, k[i] if k else 1))
 
     def extend(self, a: Polynomial, moduli: Moduli) -> Polynomial:
         (limb,), (q,) = a.limbs, a.moduli
         return self.embed(self._kernels(q).centre(limb, q), moduli)
 
     def bconv(self, a: Polynomial, table: BaseTable) -> Polynomial:
-        limbs, widest = self._limbs(a, table.source), max(table.source)
-        return self.build(
-            table.target, lambda i, q: self._kernels(max(q, widest)).combine(limbs, table.rows[i], q)
-        )
+        self._operand(a, table.source)
+        limbs = a.limbs
+        return self._apply("combine", table.target, lambda i, q: (limbs, table.rows[i], q), max(table.source))
 
     def automorphism(self, a: Polynomial, element: int) -> Polynomial:
-        return self.build(a.moduli, lambda i, q: self._kernels(q).automorphism(a.limbs[i], element))
+        x = self._parts(a)
+        return self._apply("automorphism", a.moduli, lambda i, _: (x[i], element))
 
     def add(self, a: Polynomial, b: Polynomial | Scalars) -> Polynomial:
-        y = self._limbs(b, a.moduli)
-        return self.build(a.moduli, lambda i, q: self._kernels(q).add(a.limbs[i], y[i], q))
+        x, y = self._parts(a), self._operand(b, a.moduli)
+        return self._apply("add", a.moduli, lambda i, q: (x[i], y[i], q))
 
     def sub(self, a: Polynomial, b: Polynomial) -> Polynomial:
-        y = self._limbs(b, a.moduli)
-        return self.build(a.moduli, lambda i, q: self._kernels(q).sub(a.limbs[i], y[i], q))
+        x, y = self._parts(a), self._operand(b, a.moduli)
+        return self._apply("sub", a.moduli, lambda i, q: (x[i], y[i], q))
 
     def mul(
         self, a: Polynomial, b: Polynomial | Scalars, c: Polynomial | Scalars | None = None
     ) -> Polynomial:
         if not isinstance(b, tuple):
             return self.dot([a], [b], c)
-        z = self._limbs(c, a.moduli)
-        return self.build(a.moduli, lambda i, q: self._kernels(q).affine(a.limbs[i], None, b[i], z[i], q))
+        x, z = self._parts(a), self._operand(c, a.moduli)
+        return self._apply("affine", a.moduli, lambda i, q: (x[i], None, b[i], z[i], q))
 
     def sub_mul(self, a: Polynomial, b: Polynomial, k: Scalars, c: Polynomial | None = None) -> Polynomial:
-        y, z = self._limbs(b, a.moduli), self._limbs(c, a.moduli)
-        return self.build(a.moduli, lambda i, q: self._kernels(q).affine(a.limbs[i], y[i], k[i], z[i], q))
+        x, y, z = (self._operand(operand, a.moduli) for operand in (a, b, c))
+        return self._apply("affine", a.moduli, lambda i, q: (x[i], y[i], k[i], z[i], q))
 
     def dot(
         self, a: list[Polynomial], b: list[Polynomial], c: Polynomial | Scalars | None = None
     ) -> Polynomial:
         moduli = a[0].moduli
-        x, y = (list(zip(*(self._limbs(term, moduli) for term in side), strict=True)) for side in (a, b))
-        z = self._limbs(c, moduli)
-        return self.build(moduli, lambda i, q: self._kernels(q).dot(x[i], y[i], z[i], q))
+        x, y = ([self._operand(term, moduli) for term in side] for side in (a, b))
+        z = self._operand(c, moduli)
+        return self._apply("dot", moduli, lambda i, q: ([t[i] for t in x], [t[i] for t in y], z[i], q))

@@ -14,7 +14,8 @@ from typing import Any
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils, codegen, config, typing
+from numba.core import cgutils, codegen, config
+from numba.core.typing.templates import signature
 from numba.extending import intrinsic
 
 LANES = 8
@@ -180,6 +181,6 @@ def emitted(body: Callable[..., None]) -> Any:
                             body(*arguments[:-1], truth)
             return context.get_dummy_value()
 
-        return typing.signature(numba.void, numba.types.StarArgTuple.from_types(kinds)), emit
+        return signature(numba.void, numba.types.StarArgTuple.from_types(kinds)), emit
 
     return intrinsic(typed)

@@ -10,12 +10,12 @@ from functools import cache
 from typing import Any, get_type_hints
 
 from ..base.errors import InputError
-from ..golden.ring.expansion import STREAM_BYTES
 from . import isa
 from .controls import Addend, Factor
+from .generator import STREAM_BITS
 from .isa import Count, Instruction, Kind, Memory
 from .machine import WORD_BYTES, Machine
-from .tables import nttu_row_bits, seed_address
+from .tables import bconvu_table_rows, nttu_row_bits
 
 WORD_BITS = 8 * WORD_BYTES
 HEADER_BITS = isa.OPCODE_BITS + isa.DELAY_BITS
@@ -39,7 +39,7 @@ def slot_bits(machine: Machine) -> int:
 def _limits(machine: Machine) -> dict[Kind, int]:
     """Every value of a kind is below its limit."""
     nttu_rows = 2 * machine.prime_slots << nttu_row_bits(machine)
-    bconvu_rows = seed_address(machine) + machine.seed_rows * machine.key_generator
+    bconvu_rows = bconvu_table_rows(machine) + machine.seed_rows * machine.key_generator
     return {
         Kind.CLUSTER: machine.clusters,
         Kind.PRIME: machine.prime_slots,
@@ -58,7 +58,7 @@ def _limits(machine: Machine) -> dict[Kind, int]:
         Kind.ROW: machine.rows,
         Kind.TABLE_ADDRESS: max(nttu_rows, bconvu_rows),
         Kind.BASE: machine.base_table_entries,
-        Kind.STREAM: 1 << 8 * STREAM_BYTES,
+        Kind.STREAM: 1 << STREAM_BITS,
         Kind.LANE: machine.lanes,
         Kind.LANE_BITS: machine.log_lanes + 1,
         **dict.fromkeys(isa.REACH, 1 << machine.port_bits + slot_bits(machine)),

@@ -3,7 +3,7 @@
 A latency of n means that an input presented in cycle t shows on the output in cycle t + n.
 """
 
-from ..golden.ring.expansion import ROUNDS
+from ..golden.ring.keccak import ROUNDS
 from .machine import COLUMNS, Machine
 
 RAM_READ = 1

@@ -140,18 +140,9 @@ def word_table_row_bits(entries: int, lanes: int) -> int:
     return max(1, ((entries - 1) // lanes).bit_length())
 
 
-def seed_address(machine: Machine) -> int:
-    """TABLE finds the rows of the key generator's seed behind those of BConvU."""
+def bconvu_table_rows(machine: Machine) -> int:
+    """The addresses of BConvU's load port."""
     return machine.macs_per_lane + 1 << word_table_row_bits(machine.base_table_entries, machine.lanes)
-
-
-def seed_vectors(machine: Machine, seed: bytes) -> list[list[int]]:
-    """The seed as a little-endian number, cut into words from lane 0 of the first vector on."""
-    number, bits, lanes = int.from_bytes(seed, "little"), machine.word_bits, machine.lanes
-    return [
-        [(number >> (row * lanes + lane) * bits) % (1 << bits) for lane in range(lanes)]
-        for row in range(machine.seed_rows)
-    ]
 
 
 def twist_limb(machine: Machine, prime: int, *, inverse: bool) -> list[list[int]]:

@@ -26,7 +26,7 @@ MAY_IMPORT = {
 ROOMS = {
     "golden": "ring ckks circuits formats context clients checks",
     "arch": "* configs",
-    "hdl": "* arith autou madu noc nttu bconvu cluster chip fpga catalogue export",
+    "hdl": "* arith autou keygen madu noc nttu bconvu cluster chip fpga catalogue export",
     "sim": "fitting timing images emulator rtl host benches studies",
     "synth": "tools asic fpga",
     "cli": "reports options commands *",

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 from ...base.errors import InputError
 from ...base.processors import available_threads
 from ...base.ranges import check_range
-from . import reference
+from . import expansion, reference
 from .bases import BaseTable, Moduli, Scalars
 from .reference import Limb, Signed
 
@@ -133,6 +133,17 @@ class Ring:
         for helper in helpers:
             helper.result()
         return Polynomial(moduli, tuple(done[i] for i in range(len(moduli))))
+
+    def expand(self, seed: bytes, stream: int, moduli: Moduli) -> Polynomial:
+        """The uniform polynomial, in evaluation form, that `expansion` derives from a public seed."""
+        kernel: Any = expansion
+        if self._compiled:
+            from . import fast_expansion as kernel
+        blocks = -(-self.degree // expansion.BLOCK_WORDS)
+        return self.build(
+            moduli,
+            lambda _, q: kernel.expand(expansion.first_state(seed, stream, q), blocks, q)[: self.degree],
+        )
 
     def _apply(self, kernel: str, moduli: Moduli, arguments: Arguments, widest: int = 0) -> Polynomial:
         """Limb i, of prime q, is the kernel of `arguments(i, q)`, whose words are below q or `widest`."""

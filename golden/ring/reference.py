@@ -19,7 +19,7 @@ Signed = NDArray[np.int64]
 _LOW_HALF = np.uint64(0xFFFF_FFFF)
 
 
-def _high_word(a: Any, b: Any) -> Limb:
+def high_word(a: Any, b: Any) -> Limb:
     """⌊a·b / 2^64⌋, from products of 32-bit halves."""
     a_high, a_low, b_high, b_low = a >> 32, a & _LOW_HALF, b >> 32, b & _LOW_HALF
     first = a_high * b_low + (a_low * b_low >> 32)
@@ -31,7 +31,7 @@ def _montgomery(a: Limb, b: Limb | np.uint64, q: int) -> Limb:
     """a·b / 2^64 mod q, for any word a and b < q."""
     # With m = a·b / q mod 2^64, the low words of a·b and m·q are equal.
     m = a * b * np.uint64(pow(q, -1, 1 << 64))
-    return sub(_high_word(a, b), _high_word(m, np.uint64(q)), q)
+    return sub(high_word(a, b), high_word(m, np.uint64(q)), q)
 
 
 def add(a: Limb, b: Limb, q: int) -> Limb:

@@ -24,6 +24,27 @@ def is_last(count: Value) -> Value:
     return count.all() if len(count) else Const(1)
 
 
+def transferred_bits(machine: Machine) -> int:
+    """The bits of each 64-bit word of off-chip memory that carry data."""
+    return WORD_BITS if machine.packs else machine.word_bits
+
+
+def limb_units(machine: Machine) -> int:
+    """A limb's size in the units of a channel's `start`, which are the largest power of two to divide it."""
+    return machine.stored_rows // (machine.stored_rows & -machine.stored_rows)
+
+
+def _cycle(m: Circuit, length: int, step: Value, name: str) -> tuple[Value, Value]:
+    """A count of the steps modulo `length`, and whether it is at its last value."""
+    if length & length - 1 == 0:
+        count = m.counter(_log2(length), step, name)
+        return count, is_last(count)
+    count = Signal(range(length), name=name)
+    last = m.wire(count == length - 1, f"{name}_last")
+    m.d.sync += count.eq(Mux(step & last, 0, count + step))
+    return count, last
+
+
 def _log2(power_of_two: int) -> int:
     return power_of_two.bit_length() - 1
 
@@ -36,10 +57,10 @@ class Channel(Module):
     of it. So it never holds the bus up, whatever the other channels do. Every output of the bus comes from
     registers.
 
-    `push` queues a transfer, and `finished` says that all channels are through with one. Loads overlap, and a
-    store runs alone. Loaded beats wait at `beat` until `take`. `storing` is high as a store begins. Each
-    `reserve`, which needs `room`, promises a `share` of a vector with a later `give`. `answered` is high from
-    a store's last response until the store has `finished`.
+    `push` queues the transfer from `start`, and `finished` says that all channels are through with one.
+    Loads overlap, and a store runs alone. Loaded beats wait at `beat` until `take`. `storing` is high as a
+    store begins. Each `reserve`, which needs `room`, promises a `share` of a row with a later `give`.
+    `answered` is high from a store's last response until the store has `finished`.
     """
 
     machine: Machine
@@ -49,11 +70,11 @@ class Channel(Module):
         return {
             "number": In(range(max(2, machine.channels))),
             "data_address": In(ADDRESS_BITS),
-            "limb": In(HBM_ADDRESS_BITS),
-            "share": In(machine.lanes // machine.channels * machine.word_bits),
+            "start": In(HBM_ADDRESS_BITS + (limb_units(machine) - 1).bit_length()),
+            "share": In(machine.lanes // machine.channels * transferred_bits(machine)),
             **dict.fromkeys(("push", "store", "finished", "take", "reserve", "give"), In(1)),
             **dict.fromkeys(("valid", "storing", "room", "answered", "load_error", "store_error"), Out(1)),
-            "beat": Out(machine.beat_bytes // WORD_BYTES * machine.word_bits),
+            "beat": Out(machine.beat_bytes // WORD_BYTES * transferred_bits(machine)),
             **axi.read_manager("bus", machine.beat_bytes),
             **axi.write_manager("bus", machine.beat_bytes),
         }
@@ -61,17 +82,17 @@ class Channel(Module):
     @property
     def _bursts(self) -> int:
         """In a limb."""
-        return self.machine.rows // burst_rows(self.machine)
+        return self.machine.stored_rows // burst_rows(self.machine)
 
     def build(self, m: Circuit, io: Ports) -> None:
         machine, bus = self.machine, axi.bus(io, "bus")
         begin, asking, storing = Signal(), Signal(), Signal()
-        job = Cat(io.store, io.limb)
+        job = Cat(io.store, io.start)
         jobs = m.place(Fifo(len(job), isa.DMA_QUEUE), "jobs", push=io.push, i=job, pop=begin)
         read_asked = m.wire(bus.arvalid & bus.arready, "read_asked")
         write_asked = m.wire(bus.awvalid & bus.awready, "write_asked")
-        burst = m.counter(_log2(self._bursts), read_asked | write_asked, "burst")
-        free = m.wire(~asking | ((read_asked | write_asked) & is_last(burst)), "free")
+        burst, last_burst = _cycle(m, self._bursts, read_asked | write_asked, "burst")
+        free = m.wire(~asking | ((read_asked | write_asked) & last_burst), "free")
         under_way = Signal(range(isa.DMA_QUEUE + 1))
         m.d.sync += [under_way.eq(under_way + begin - io.finished), asking.eq(begin | ~free)]
         m.d.comb += [
@@ -82,18 +103,20 @@ class Channel(Module):
         ]
         with m.If(begin):
             m.d.sync += storing.eq(jobs.o[0])
-            offset = jobs.o[1:].shift_left(_log2(machine.limb_bytes))
-            start = m.register(io.data_address + offset, "start", ADDRESS_BITS)
-        offset = Cat(burst, io.number).shift_left(_log2(burst_beats(machine) * machine.beat_bytes))
-        address = m.wire(start + offset, "address", ADDRESS_BITS)
+            offset = jobs.o[1:].shift_left(_log2(machine.limb_bytes // limb_units(machine)))
+            base = m.register(io.data_address + offset, "base", ADDRESS_BITS)
+        bursts = io.number * self._bursts + burst if limb_units(machine) > 1 else Cat(burst, io.number)
+        offset = bursts.shift_left(_log2(burst_beats(machine) * machine.beat_bytes))
+        address = m.wire(base + offset, "address", ADDRESS_BITS)
         for name in ("ar", "aw"):
             axi.drive_burst(m, bus, name, address, burst_beats(machine) - 1, machine.beat_bytes, axi.DATA)
 
     def _load(self, m: Circuit, io: Ports, bus: Ports, asked: Value) -> Value:
         """Returns whether there is room for another burst."""
         machine, beats = self.machine, burst_beats(self.machine)
-        depth = 1 << (beats + machine.hbm_latency + _SLACK - 1).bit_length()
-        data = Cat(value[: machine.word_bits] for value in words(bus.rdata, WORD_BITS))
+        unpacking = 3 * vector_beats(machine) * machine.packs  # Beats pile up behind a row of many vectors.
+        depth = 1 << (beats + machine.hbm_latency + unpacking + _SLACK - 1).bit_length()
+        data = Cat(value[: transferred_bits(machine)] for value in words(bus.rdata, WORD_BITS))
         queue = m.place(Fifo(len(data), depth), "loaded", push=bus.rvalid, i=data, pop=io.take)
         promised = Signal(range(depth + 1), name="beats_promised")
         m.d.sync += [
@@ -123,19 +146,19 @@ class Channel(Module):
         data, parts = queue.o, words(queue.o, len(io.beat))
         if beat_bits:
             data = place_select(m, "part", count[:beat_bits], parts, registered=False)
-        padding = Const(0, WORD_BITS - machine.word_bits)
+        padding = Const(0, WORD_BITS - transferred_bits(machine))
         m.d.comb += [
             io.room.eq(promised != depth),
             pop.eq(beat & is_last(count[:beat_bits])),
             bus.wvalid.eq(unsent.any()),
-            bus.wdata.eq(Cat(Cat(value, padding) for value in words(data, machine.word_bits))),
+            bus.wdata.eq(Cat(Cat(value, padding) for value in words(data, transferred_bits(machine)))),
             bus.wstrb.eq(-1),
-            bus.wlast.eq(count.all()),
+            bus.wlast.eq(is_last(count)),
             bus.bready.eq(1),
         ]
 
         waiting = Signal()
-        last_answer = bus.bvalid & is_last(m.counter(_log2(self._bursts), bus.bvalid, "answers"))
+        last_answer = bus.bvalid & _cycle(m, self._bursts, bus.bvalid, "answers")[1]
         m.d.comb += io.answered.eq((last_answer | waiting) & ~io.finished)
         m.d.sync += [waiting.eq(io.answered), io.store_error.eq(bus.bvalid & bus.bresp[1])]
         return unasked.any()

@@ -85,13 +85,14 @@ class Issue(Module):
         define, defining = decoded.as_(isa.Prime), decoded.is_(isa.Prime)
         constants = Cat(define.modulus, define.modulus_bits, define.reciprocal)
         # Every instruction that has a prime has it in the same place.
+        users = isa.Ntt, isa.Intt, isa.Lift, isa.Madd, isa.Dot, *[isa.Generate] * self.machine.key_generator
         primes = m.place(
             Ram(len(constants), self.machine.prime_slots),
             "primes",
             write=issue & defining,
             write_address=define.prime,
             write_data=constants,
-            read=issue & decoded.is_(isa.Ntt, isa.Intt, isa.Lift, isa.Madd, isa.Dot),
+            read=issue & decoded.is_(*users),
             read_address=decoded.as_(isa.Ntt).prime,
         )
         checking, checked = m.register(issue, "checking", reset=True), m.register(instruction, "checked")

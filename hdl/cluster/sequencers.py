@@ -13,12 +13,14 @@ from amaranth.lib.wiring import In, Member, Out
 from ...arch import isa, latency
 from ...arch.controls import Addend, Factor
 from ...arch.encoding import formats
+from ...arch.generator import seed_address
 from ...arch.machine import COLUMNS, Machine
 from ...arch.timing import madu_idle_step, madu_write_back
 from ..autou import Autou
 from ..bconvu.unit import Bconvu
 from ..fifo import Fifo
 from ..instruction import Decoded, command_layout
+from ..keygen import Keygen
 from ..madu import Madu
 from ..module import Circuit, Module, Ports, any_of, select, words
 from ..noc import Noc
@@ -137,20 +139,48 @@ class NttuSequencer(Sequencer):
 
 @dataclass(frozen=True)
 class AutouSequencer(Sequencer):
-    """AUTO: it reads the source in order, and writes each vector to the row that AutoU names."""
+    """AUTO and SPREAD: it reads the source in order, and writes each vector to the row that AutoU names."""
 
     def ports(self) -> dict[str, Member]:
         results = {"o_valid": In(1), "o_row": In(self.machine.log_rows)}
         return self._ports(Autou(self.machine), "read", "write") | results
 
     def build(self, m: Circuit, io: Ports) -> None:
-        start, decoded = self._start(m, io, isa.Auto)
+        spreads = self.machine.short_plaintexts
+        start, decoded = self._start(m, io, isa.Auto, *[isa.Spread] * spreads)
         i, (active, row) = decoded.as_(isa.Auto), self._limb(m, start)
-        self._drive(m, io, i_valid=active, i_inverse_element=_hold(m, start, "element", i.inverse_element))
+        fields = {"i_inverse_element": i.inverse_element}
+        if spreads:
+            spread, is_spread, bits = decoded.as_(isa.Spread), decoded.is_(isa.Spread), self.machine.log_lanes
+            fields = {
+                "i_inverse_element": Mux(is_spread, 1, i.inverse_element),
+                "i_spread": Mux(is_spread, Const(self.machine.lanes - 1) << spread.log_width, 0)[:bits],
+                "i_lane": (spread.part << spread.log_width)[:bits],
+            }
+        self._drive(m, io, i_valid=active, **{n: _hold(m, start, f"{n}_held", v) for n, v in fields.items()})
         self._request(m, io.read, active, _hold(m, start, "source", i.source), row)
         wait = self._reading + latency.autou(self.machine)
         target = m.delay(_hold(m, start, "next_target", i.target), wait, "target")
         self._request(m, io.write, io.o_valid, target, io.o_row)
+
+
+@dataclass(frozen=True)
+class KeygenSequencer(Sequencer):
+    """GENERATE: it has no operand to wait for, so the unit gets its fields at once."""
+
+    def ports(self) -> dict[str, Member]:
+        return self._ports(Keygen(self.machine), "write")
+
+    def build(self, m: Circuit, io: Ports) -> None:
+        start, decoded = self._start(m, io, isa.Generate)
+        i, (active, row) = decoded.as_(isa.Generate), self._limb(m, start)
+        m.d.comb += [
+            io.i_valid.eq(active),
+            io.i_stream.eq(_hold(m, start, "stream", i.stream)),
+            io.i_modulus.eq(_hold(m, start, "modulus", io.command.modulus)),
+        ]
+        target = _hold(m, start, "next_target", i.target)
+        self._late_request(m, io.write, latency.generator(self.machine), active, target, row)
 
 
 @dataclass(frozen=True)
@@ -160,6 +190,11 @@ class MoveSequencer(Sequencer):
     def ports(self) -> dict[str, Member]:
         address = formats(self.machine)[isa.Table].fields[-1]
         loads = {"nttu_valid": Out(1), "bconvu_valid": Out(1), "address": Out(address.bits)}
+        if self.machine.key_generator:
+            loads |= {
+                "keygen_valid": Out(1),
+                "seed_row": Out(Keygen(self.machine).members["load_address"].shape),
+            }
         return self._ports(None, "read", "write", "table") | loads
 
     def build(self, m: Circuit, io: Ports) -> None:
@@ -171,7 +206,14 @@ class MoveSequencer(Sequencer):
         address = Signal.like(table.address, name="next_address", reset_less=True)
         m.d.sync += address.eq(Mux(start, table.address, address + active))
         loading = active & ~moving
-        self._drive(m, io, nttu_valid=loading & ~bconvu, bconvu_valid=loading & bconvu, address=address)
+        loads = {"nttu_valid": loading & ~bconvu, "bconvu_valid": loading & bconvu, "address": address}
+        if self.machine.key_generator:
+            first = seed_address(self.machine)
+            seed_row = m.wire(address - first, "row_of_seed", len(address))
+            loads["keygen_valid"] = loading & bconvu & (seed_row < self.machine.seed_rows)
+            loads["seed_row"] = seed_row[: len(io.seed_row)]
+            loads["bconvu_valid"] &= address < first
+        self._drive(m, io, **loads)
         source = _hold(m, start, "source", move.source)
         self._request(m, io.read, active & moving, source, row)
         self._request(m, io.table, loading, source, row)

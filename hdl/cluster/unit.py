@@ -14,6 +14,7 @@ from ..autou import Autou
 from ..basic import Delay
 from ..bconvu.unit import Bconvu
 from ..instruction import command_layout
+from ..keygen import Keygen
 from ..madu import Madu
 from ..module import Circuit, Module, Ports, port_bits
 from ..noc import Noc
@@ -42,8 +43,8 @@ def active_units(machine: Machine) -> tuple[str, ...]:
 class Cluster(Unit):
     """NTTU, BConvU, AutoU, the MADUs, three register files and a scratchpad, under the chip's commands.
 
-    NTTU lies between the two regions. AutoU and the MADUs reach RF (Eval), the NoC reaches RF (Coeff) and
-    RF (NoC), BConvU reaches RF (NoC) alone, and every unit but BConvU also reaches the scratchpad.
+    NTTU lies between the two regions. AutoU, the MADUs and any key generator reach RF (Eval), the NoC reaches
+    RF (Coeff) and RF (NoC), BConvU reaches RF (NoC) alone, and all but BConvU also reach the scratchpad.
     `send_*` goes to the NoC and `received` comes from it. `dma_*` is the scratchpad's port for the DMA.
     """
 
@@ -123,6 +124,13 @@ class Cluster(Unit):
             if padding := madu_write_back(machine) - latency.operand_read(machine) - latency.madu(machine):
                 data = m.place(Delay(self.vector_bits, padding), f"{name}_padding", i=data).o
             memories.write(name, control.write, evaluation, data)
+
+        if machine.key_generator:
+            control = sequencer(sequencers.KeygenSequencer(machine), "keygen")
+            fields = {name: getattr(control, name) for name in Keygen(machine).fields}
+            seed = {"load_valid": mover.keygen_valid, "load_address": mover.seed_row, "load_data": loaded}
+            data = m.place(Keygen(machine), "keygen", **fields, **seed).o_data
+            memories.write("keygen", control.write, evaluation, data)
 
         link, reach = (
             sequencer(sequencers.LinkSequencer(machine), "link"),

@@ -27,9 +27,26 @@ def _case(material: Material, name: str, jobs: Sequence[tuple[Limb, int]]) -> Ca
         result = material.stream(reference.automorphism(limb, element), evaluated=True)
         moved = to_rows(reference.automorphism(origins, element), evaluated=True, lanes=lanes)
         rows = np.argsort(moved[:, 0]).tolist()
-        inputs += [{"i_data": v, "i_inverse_element": inverse} for v in material.stream(limb, evaluated=True)]
+        fields = {"i_inverse_element": inverse} | (
+            {"i_spread": 0} if material.machine.short_plaintexts else {}
+        )
+        inputs += [{"i_data": vector, **fields} for vector in material.stream(limb, evaluated=True)]
         outputs += [{"o_data": result[row], "o_row": row} for row in rows]
     return Case(name, inputs, outputs, latency.autou(material.machine), len(outputs))
+
+
+def _spreads(material: Material, limb: Limb) -> Case:
+    """The first part, the last and some others, of each width."""
+    machine, inputs, outputs = material.machine, [], []
+    vectors = to_rows(limb, evaluated=True, lanes=machine.lanes)
+    for width in (1 << bits for bits in range(machine.log_lanes + 1)):
+        starts = range(0, machine.lanes, width)
+        for first in dict.fromkeys((0, starts[-1], *material.rng.choice(starts, 2).tolist())):
+            fields = {"i_inverse_element": 1, "i_spread": machine.lanes - width, "i_lane": first}
+            spread = np.tile(vectors[:, first : first + width], len(starts))
+            inputs += [{"i_data": material.pack(vector), **fields} for vector in vectors.tolist()]
+            outputs += [{"o_data": material.pack(v), "o_row": row} for row, v in enumerate(spread.tolist())]
+    return Case("spreading", inputs, outputs, latency.autou(machine), len(outputs))
 
 
 def cases(material: Material) -> Iterator[Case]:
@@ -43,3 +60,5 @@ def cases(material: Material) -> Iterator[Case]:
         yield _case(material, "rotations and conjugation", [(limb, element) for element in elements])
     edge = material.edge_limb(1 << material.machine.word_bits)
     yield _case(material, "edge operands", [(edge, 5), (edge, 2 * degree - 1)])
+    if material.machine.short_plaintexts:
+        yield _spreads(material, limb)

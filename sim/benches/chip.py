@@ -44,7 +44,7 @@ class Loaded:
         for _, i in self.binary.instructions:
             counts["transfers"] += isinstance(i, isa.Load | isa.Store)
             counts["nttu_vectors"] += machine.rows * isinstance(i, isa.Ntt | isa.Intt | isa.Lift)
-            counts["autou_vectors"] += machine.rows * isinstance(i, isa.Auto)
+            counts["autou_vectors"] += machine.rows * isinstance(i, isa.Auto | isa.Spread)
             counts["noc_cycles"] += machine.rows * isinstance(i, isa.Scatter | isa.Gather | isa.Broadcast)
             counts["madu_vectors"] += machine.rows * (
                 len(i.a) if isinstance(i, isa.Dot) else isinstance(i, isa.Madd)

@@ -37,6 +37,7 @@ class ChipJob:
     unit: str
     channels: int
     read_latency: int
+    functional_units: Sequence[str]
     cases: dict[str, Sequence[Run]]
     seed: int
 

@@ -20,7 +20,6 @@ from .one_memory import OneMemory
 
 JOB: ChipJob = pickle.loads(Path("job.pickle").read_bytes())
 _PERIOD_NS = 2
-_UNITS = ("nttu", "bconvu", "autou", "madu0", "madu1")
 
 
 class Memory:
@@ -86,7 +85,7 @@ class Bench:
         cocotb.start_soon(checker.watch())
         cocotb.start_soon(checker.probe(random.Random(rng.random())))
         if "icarus" in cocotb.SIM_NAME.lower():  # Verilator shows only the chip's own ports.
-            for unit in _UNITS:
+            for unit in JOB.functional_units:
                 cocotb.start_soon(_watch_idle_inputs(dut, getattr(dut.cluster0, unit)))
         for model in models:
             for name in ("ar", "r", "aw", "w", "b"):

@@ -29,12 +29,13 @@ from ...hdl.module import Module, port_bits
 from ..rtl import native
 from ..rtl.compare import first_difference
 from ..rtl.simulators import WAVES, build_simulator
-from . import autou, bconvu, chip, madu, noc, nttu
+from . import autou, bconvu, chip, keygen, madu, noc, nttu
 from .case import OUTCOMES_FILE, PATTERNS, Case, Job, Outcome
 from .chip_case import PATTERN, ChipJob
 from .material import Material
 
 BENCHES = {"nttu": nttu, "bconvu": bconvu, "autou": autou, "madu": madu, "noc": noc}
+_ALL_BENCHES = {"keygen": keygen, **BENCHES}
 
 _DEFAULT_CHIP_LANES = 32
 
@@ -114,7 +115,10 @@ def _play_chip(
     run = program.run()
     cases = {title: [run]} | ({} if vectors else chip.control_cases(config, seed))
     machine = config.machine
-    job, top = ChipJob(name, machine.channels, machine.read_latency, cases, seed), unit_named("chip", machine)
+    units = ["nttu", "bconvu", "autou", *(f"madu{n}" for n in range(machine.madus))]
+    units += ["keygen"] * machine.key_generator
+    job = ChipJob(name, machine.channels, machine.read_latency, units, cases, seed)
+    top = unit_named("chip", machine)
     planned = [Outcome(name, case, PATTERN) for case in cases]
     first, *others = _run_cocotb(top, "chip_harness", job, planned, simulator, waves)
     if first.failure and simulator == "verilator":
@@ -126,8 +130,9 @@ def _play_chip(
 
 
 def default_units(machine: Machine) -> list[str]:
-    """The five units, and the chip where that takes no more than minutes."""
-    return [*BENCHES, *["chip"] * (machine.has_rtl and machine.lanes <= _DEFAULT_CHIP_LANES)]
+    """The functional units, and the chip where that takes no more than minutes."""
+    units = _ALL_BENCHES if machine.key_generator else BENCHES
+    return [*units, *["chip"] * (machine.has_rtl and machine.lanes <= _DEFAULT_CHIP_LANES)]
 
 
 @exact
@@ -155,13 +160,13 @@ def simulate(
         if name == "cluster":
             alone = {"clusters": 1, "scratchpad_limbs": config.machine.scratchpad_slots}
             sized = replace(config, machine=fitted(config.scheme, asdict(config.machine), alone))
-        if name not in BENCHES:
+        if name not in _ALL_BENCHES:
             top = unit_named("chip", sized.machine)
         progress(f"{name}: building for {simulator}")
         build_simulator(top, simulator, waves=waves is not None)
         progress(f"{name}: running the bench")
-        if name in BENCHES:
-            cases, word = list(BENCHES[name].cases(material)), config.machine.word_bits
+        if name in _ALL_BENCHES:
+            cases, word = list(_ALL_BENCHES[name].cases(material)), config.machine.word_bits
             outcomes += play(
                 top, cases, name=name, word_bits=word, seed=seed, simulator=simulator, waves=waveform
             )

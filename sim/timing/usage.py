@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from ...arch import isa
 from ...arch.controls import Addend, Factor
+from ...arch.generator import seed_address
 from ...arch.isa import NONE, Instruction, Memory
 from ...arch.machine import Machine
-from ...arch.tables import seed_address
 from ...arch.timing import Shape, Shapes
 from ...base.errors import InputError
 

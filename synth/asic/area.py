@@ -9,6 +9,7 @@ Each distinct module goes through these steps once, and is then counted as often
 5. The children are put back, with buffer trees and the paths between them (`hierarchy.py`, `synthesis.py`).
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from pathlib import Path
 
 from ...arch import paper
 from ...arch.encoding import slot_counts
-from ...arch.isa import Memory
+from ...arch.isa import PORTS, Memory
 from ...arch.machine import Machine
 from ...base.arguments import exact
 from ...base.progress import Progress, quiet
@@ -29,9 +30,14 @@ from ..tools import OPENSTA_REMEDY, find_opensta
 from .cells import Library
 from .libraries import load_library
 from .synthesis import Size, Synthesized, synthesize
-from .technology import UTILISATION
+from .technology import RAM_UM2_PER_BIT, UTILISATION
 
 _UM2_PER_MM2 = 1e6
+
+# The paper's NoC gives each cluster a vector each way, as a port gives a memory. In the floorplan of `ark`
+# the other three clusters are 9.5, 9.5 and 19 mm away.
+_LINK_MM = (9.5 + 9.5 + 19) / 3
+_LINK_MM2_PER_BIT_MM = paper.COMPONENTS["noc"].area_mm2 / paper.CLUSTERS / (paper.LANES * 64) / _LINK_MM
 
 
 @dataclass(frozen=True)
@@ -69,7 +75,8 @@ class Estimate:
     """`timing_remedy` is set without OpenSTA. `components` has the rows that the `units` account for.
 
     With the chip it also has `control`, which the paper does not list: sequencers, operand multiplexers, the
-    instruction path and the DMA engine. `dont_use` has the patterns of the cells that were left out.
+    instruction path and the DMA engine. `dont_use` has the patterns of the cells that were left out. A key
+    generator has the row `keygen`.
     """
 
     library: str
@@ -142,8 +149,7 @@ def _rows(machine: Machine) -> dict[str, dict[Module, int]]:
     memories: dict[str, Counter[Module]] = {"register_files": Counter(), "scratchpad": Counter()}
     for memory, slots in slot_counts(machine).items():
         rows = machine.chunk_rows if memory == Memory.NOC else machine.rows
-        row = memories["scratchpad" if memory == Memory.SCRATCHPAD else "register_files"]
-        row[Banks(width, rows, slots, len(all_ports(machine)[memory]))] += clusters
+        memories[_row_of(memory)][Banks(width, rows, slots, len(all_ports(machine)[memory]))] += clusters
     copies = {
         "bconvu": clusters,
         "nttu": clusters,
@@ -152,7 +158,26 @@ def _rows(machine: Machine) -> dict[str, dict[Module, int]]:
         "noc": 1,
     }
     found = {name: Counter[Module]({unit_named(name, machine): n}) for name, n in copies.items()} | memories
-    return {name: found.get(name, {}) for name in paper.COMPONENTS}
+    listed: dict[str, dict[Module, int]] = {name: found.get(name, {}) for name in paper.COMPONENTS}
+    return listed | ({"keygen": {unit_named("keygen", machine): clusters}} if machine.key_generator else {})
+
+
+def _row_of(memory: Memory) -> str:
+    return "scratchpad" if memory == Memory.SCRATCHPAD else "register_files"
+
+
+def _port_wires(machine: Machine, row: str) -> float:
+    """The mm² of wire for the ports beyond the paper's, at the price of its NoC for each bit and millimetre.
+
+    A memory is a square, and a bit runs from its middle to the bit's own slice: half a side on average.
+    """
+    bit_mm = 0.0
+    for memory, ports in machine.ports.items():
+        if _row_of(memory) == row:
+            ram = slot_counts(machine)[memory] * machine.degree * machine.word_bits * RAM_UM2_PER_BIT
+            bits = (len(ports) - len(PORTS[memory])) * machine.lanes * machine.word_bits
+            bit_mm += bits * math.sqrt(ram / _UM2_PER_MM2) / 2
+    return machine.clusters * bit_mm * _LINK_MM2_PER_BIT_MM
 
 
 def _sizes(rows: dict[str, dict[Module, int]], results: dict[Module, Synthesized]) -> dict[str, Size]:
@@ -176,7 +201,7 @@ def _unit_estimate(result: Synthesized, library: Library, timed: bool) -> UnitEs
 
 
 def _component(name: str, size: Size, machine: Machine) -> Component:
-    quoted = 0.0
+    quoted = _port_wires(machine, name)
     if name == "hbm":
         quoted = paper.COMPONENTS[name].area_mm2 * machine.hbm_bytes_per_cycle / paper.HBM_BYTES_PER_CYCLE
     elif name in ("nttu", "autou", "noc"):

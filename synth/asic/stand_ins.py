@@ -2,10 +2,11 @@
 
 from dataclasses import fields, replace
 
-from ...arch.machine import Machine
+from ...arch.machine import PORT_SETTINGS, Machine
 from ...hdl.autou import Autou
 from ...hdl.bconvu.unit import Bconvu
 from ...hdl.cluster.banks import Banks
+from ...hdl.keygen import Keygen
 from ...hdl.madu import Madu
 from ...hdl.module import Module, slice_width
 from ...hdl.noc import Noc
@@ -15,12 +16,14 @@ from ...hdl.unit import Unit
 _WIDEST_MEMORY = 256
 
 _MEMORIES = ("scratchpad_limbs", "rf_eval_limbs", "rf_coeff_limbs", "rf_noc_limbs")
-_AROUND_THE_UNITS = (*_MEMORIES, "hbm_bytes_per_cycle", "hbm_latency", "of_twist")
+_OFF_CHIP = ("hbm_bytes_per_cycle", "hbm_latency", "packed_words")
+_AROUND_THE_UNITS = (*_MEMORIES, *PORT_SETTINGS.values(), *_OFF_CHIP, "of_twist", "madus", "key_generator")
 _ARRAY, _DISTRIBUTION = ("macs_per_lane", "base_table_entries"), ("clusters", "limb_wise")
 _UNREAD: dict[type[Module], tuple[str, ...]] = {
-    **dict.fromkeys((Nttu, Autou, Madu), (*_AROUND_THE_UNITS, *_ARRAY, *_DISTRIBUTION)),
-    Bconvu: (*_AROUND_THE_UNITS, *_DISTRIBUTION),
-    Noc: (*_AROUND_THE_UNITS, *_ARRAY),
+    **dict.fromkeys((Nttu, Madu, Keygen), (*_AROUND_THE_UNITS, *_ARRAY, *_DISTRIBUTION, "short_plaintexts")),
+    Autou: (*_AROUND_THE_UNITS, *_ARRAY, *_DISTRIBUTION),
+    Bconvu: (*_AROUND_THE_UNITS, *_DISTRIBUTION, "short_plaintexts"),
+    Noc: (*_AROUND_THE_UNITS, *_ARRAY, "short_plaintexts"),
 }
 """The fields of the machine that a unit's Verilog does not depend on."""
 

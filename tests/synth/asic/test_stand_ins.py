@@ -17,13 +17,19 @@ OTHER_MEMORIES = {
     "hbm_bytes_per_cycle": 24,
     "hbm_latency": 7,
     "of_twist": False,
+    "scratchpad_ports": 3,
+    "rf_eval_ports": 5,
+    "rf_coeff_ports": 3,
+    "madus": 3,
+    "key_generator": True,
+    "packed_words": True,
 }
 
 
-@pytest.mark.parametrize("name", ["nttu", "bconvu", "autou", "madu", "noc"])
+@pytest.mark.parametrize("name", ["nttu", "bconvu", "autou", "madu", "noc", "keygen"])
 def test_a_unit_and_its_stand_in_have_the_same_verilog(name):
     machine = replace(PLAIN, **OTHER_MEMORIES, macs_per_lane=2, base_table_entries=64, limb_wise=True)
-    unit = unit_named(name, machine)
+    unit = unit_named(name, replace(machine, short_plaintexts=True))
     other, copies = stand_in(unit)
     assert other != unit and copies == 1 and sources(other) == sources(unit)
 

@@ -1,5 +1,8 @@
 """The key generator as data: its cipher's constants, and how its seed reaches it."""
 
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
 from ..golden.ring.expansion import BLOCK_WORDS, COUNTER_WORD, SEED_BYTES, STREAM_BYTES, first_state
 from ..golden.ring.keccak import MOVES, ROUND_CONSTANTS
 from .machine import Machine
@@ -25,3 +28,9 @@ def seed_vectors(machine: Machine, seed: bytes) -> list[list[int]]:
         [(number >> (row * lanes + lane) * bits) % (1 << bits) for lane in range(lanes)]
         for row in range(machine.seed_rows)
     ]
+
+
+def seed_of(machine: Machine, vectors: Iterable[Sequence[int]]) -> bytes:
+    """The inverse of `seed_vectors`."""
+    number = sum(word << index * machine.word_bits for index, word in enumerate(chain(*vectors)))
+    return (number % (1 << SEED_BITS)).to_bytes(SEED_BYTES, "little")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from ..arch.binary import Symbol
 from ..arch.isa import Memory
 from ..base.source import Line
-from ..golden.ckks.constants import Constant
+from ..golden.ckks.constants import Constant, Encoded
 
 
 @dataclass(eq=False, slots=True)
@@ -71,6 +71,18 @@ class Node:
     origin: Origin
 
 
+@dataclass(frozen=True)
+class Pack:
+    """A limb of off-chip memory that holds the first `width` lanes of each of `parts`, side by side.
+
+    Attributes:
+        parts: Plaintexts in evaluation form, each with the prime of its limb.
+    """
+
+    width: int
+    parts: list[tuple[Encoded, int]] = field(default_factory=list)
+
+
 @dataclass
 class Graph:
     """The nodes in the order of the program, and the map of off-chip memory.
@@ -81,7 +93,7 @@ class Graph:
 
     nodes: list[Node] = field(default_factory=list)
     symbols: list[Symbol] = field(default_factory=list)
-    constants: dict[int, Constant] = field(default_factory=dict)
+    constants: dict[int, Constant | Pack] = field(default_factory=dict)
     phase_names: list[str] = field(default_factory=lambda: ["program"])
     sites: list[Site] = field(default_factory=lambda: [Site("program", "set-up", None)])
 

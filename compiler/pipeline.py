@@ -13,7 +13,7 @@ from ..arch.encoding import encode
 from ..arch.machine import Machine
 from ..golden.ckks.constants import Constant
 from .assemble import Entry, assemble
-from .graph import Graph, Node, Site, Value
+from .graph import Graph, Node, Pack, Site, Value
 from .order import linearise
 from .recorder import Recorder
 from .residency import plan_residency
@@ -40,7 +40,7 @@ class Compiled:
     """
 
     binary: Binary
-    constants: dict[int, Constant]
+    constants: dict[int, Constant | Pack]
     fusion_needs: int = 0
     sites: Sequence[Site] = ()
     site_indices: Sequence[int] = ()

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from ..arch import isa
@@ -16,30 +17,22 @@ from ..base.source import current_line
 from ..golden.ckks.constants import Constant, Encoded
 from ..golden.ckks.primary import ScopeKind
 from ..golden.ring.bases import BaseTable, Moduli, Scalars
+from ..golden.ring.expansion import stream_of
+from .derived import Derived, ShortPlaintexts, generates_keys
 from .graph import Graph, Node, Origin, Site, Value
 
 MAX_NODES = 4_000_000
 
 
-class Stored(dict[int, Value]):
-    """A limb of off-chip memory. It becomes a value in whichever cluster asks for it."""
-
-    def __init__(self, address: int, home: Memory) -> None:
-        super().__init__()
-        self.address, self._home = address, home
-
-    def __missing__(self, cluster: int) -> Value:
-        self[cluster] = Value(cluster, self._home, address=self.address)
-        return self[cluster]
-
-
-Limb = Value | Stored
+Limb = Value | Derived
 
 
 @dataclass(frozen=True, eq=False)
 class Handle:
     moduli: Moduli
     limbs: Sequence[Limb]
+    plaintext: Encoded | None = None
+    """Set if this is the limb that OF-Limb stores, which `extend` may do without."""
 
 
 def _owners(config: Config) -> dict[int, int]:
@@ -63,7 +56,8 @@ class Recorder:
         self._owner = _owners(config)
         self._phase = "program"
         self._origin = self._new_origin("", 0)
-        self._stored: dict[Any, dict[int, Stored]] = {}
+        self._stored: dict[Any, dict[int, Derived]] = {}
+        self._generates_keys, self._short = generates_keys(config), ShortPlaintexts(config, self.graph)
 
     def _new_origin(self, op: str, serial: int) -> Origin:
         self.graph.sites.append(Site(self._phase, op, current_line() if op else None))
@@ -102,7 +96,7 @@ class Recorder:
         return result
 
     def _at(self, limb: Limb, cluster: int) -> Value:
-        return limb[cluster] if isinstance(limb, Stored) else limb
+        return limb[cluster] if isinstance(limb, Derived) else limb
 
     def _site(self, q: int, *limbs: Limb) -> int:
         """Where the limbs are, which is with their prime's owner unless BConv left them elsewhere."""
@@ -114,20 +108,46 @@ class Recorder:
     # Off-chip memory
 
     def _from_memory(self, key: Any, symbol: Symbol, moduli: Moduli) -> Handle:
-        limbs = self._stored.setdefault(key, {})
+        limbs, home = self._stored.setdefault(key, {}), Memory.EVAL if symbol.evaluated else Memory.COEFF
         for q in moduli:
             if q not in limbs:
                 address = self.graph.allocate(symbol._replace(prime=q))
-                limbs[q] = Stored(address, Memory.EVAL if symbol.evaluated else Memory.COEFF)
+                limbs[q] = Derived(partial(Value, home=home, address=address))
                 if symbol.kind in ("key", "plaintext"):
                     self.graph.constants[address] = key
         return Handle(moduli, [limbs[q] for q in moduli])
 
+    def _derived(self, moduli: Moduli, make: Callable[[int, int], Value]) -> Handle:
+        """Limbs that `make(q, cluster)` gives anew for this use, where and when they are first needed."""
+        return Handle(moduli, [Derived(partial(make, q)) for q in moduli])
+
+    def _short_plaintext(self, constant: Encoded, moduli: Moduli) -> Handle | None:
+        if not (width := self._short.width(constant, len(moduli))):
+            return None
+        evaluated, log_width = replace(constant, coefficient_form=False), width.bit_length() - 1
+
+        def spread(q: int, cluster: int) -> Value:
+            pack, part = self._short.place(evaluated, q, width, cluster)
+            return self._compute(isa.Spread, cluster, [pack], Memory.EVAL, log_width=log_width, part=part)
+
+        return self._derived(moduli, spread)
+
+    def _load_plaintext(self, constant: Encoded, moduli: Moduli) -> Handle:
+        symbol = Symbol("plaintext", str(constant), evaluated=not constant.coefficient_form)
+        if not constant.coefficient_form:
+            return self._short_plaintext(constant, moduli) or self._from_memory(constant, symbol, moduli)
+        stored = self._derived(
+            moduli, lambda q, cluster: self._at(self._from_memory(constant, symbol, (q,)).limbs[0], cluster)
+        )
+        return replace(stored, plaintext=constant)
+
     def load(self, constant: Constant, moduli: Moduli) -> Handle:
         if isinstance(constant, Encoded):
-            symbol = Symbol("plaintext", str(constant), evaluated=not constant.coefficient_form)
-        else:
-            symbol = Symbol("key", str(constant.key), 2 * constant.digit + constant.half)
+            return self._load_plaintext(constant, moduli)
+        if constant.half and self._generates_keys:
+            generate = partial(self._compute, isa.Generate, stream=stream_of(str(constant)))
+            return self._derived(moduli, lambda q, cluster: generate(cluster, [], Memory.EVAL, prime=q))
+        symbol = Symbol("key", str(constant.key), 2 * constant.digit + constant.half)
         return self._from_memory(constant, symbol, moduli)
 
     def input(self, name: str, part: int, moduli: Moduli) -> Handle:
@@ -164,6 +184,8 @@ class Recorder:
         return self._each(a, lambda i, q: self._transform(isa.Intt, q, a.limbs[i], k[i] if k else 1))
 
     def extend(self, a: Handle, moduli: Moduli) -> Handle:
+        if a.plaintext and (short := self._short_plaintext(a.plaintext, moduli)):
+            return short
         (source,), (limb,) = a.moduli, a.limbs
         copies = self._broadcast(self._at(limb, self._site(source, limb)), moduli)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arch import isa
 from ..arch.binary import Symbol
+from ..arch.generator import seed_address
 from ..arch.isa import Memory
 from ..arch.machine import Machine
 from ..arch.tables import BroadcastTables, Row, barrett_reciprocal, nttu_table
@@ -55,6 +56,16 @@ def _bind_passes(machine: Machine, nodes: list[Node]) -> BroadcastTables:
     return tables
 
 
+def _seeding(machine: Machine, graph: Graph, nodes: list[Node]) -> list[Node]:
+    """The host puts the keys' seed into a limb of its own, so that the binary does not depend on it."""
+    clusters = sorted({node.cluster for node in nodes if node.kind is isa.Generate})
+    address = graph.allocate(Symbol("seed", "seed")) if clusters else None
+    fields = {"first": 0, "last": machine.seed_rows - 1, "bconvu": 1, "address": seed_address(machine)}
+    return [
+        Node(isa.Table, c, [Value(c, Memory.EVAL, address=address)], [], fields, _ORIGIN) for c in clusters
+    ]
+
+
 def set_up(machine: Machine, graph: Graph, nodes: list[Node]) -> Setup:
     """Each cluster gets only the tables that its own `nodes` use."""
     primes, base_rows = _bind_primes(machine, nodes), _bind_passes(machine, nodes).rows()
@@ -87,4 +98,4 @@ def set_up(machine: Machine, graph: Graph, nodes: list[Node]) -> Setup:
                 fields = {"first": row, "last": last, "bconvu": int(bconvu), "address": offset + row}
                 first.append(Node(isa.Table, cluster, [value], [], fields, _ORIGIN))
                 row = last + 1
-    return Setup(first, b"".join(limbs))
+    return Setup(first + _seeding(machine, graph, nodes), b"".join(limbs))

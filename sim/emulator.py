@@ -8,6 +8,7 @@ import numpy as np
 from ..arch import isa
 from ..arch.binary import Binary
 from ..arch.controls import Addend, Factor
+from ..arch.generator import seed_address, seed_of
 from ..arch.isa import NONE, Instruction, Memory
 from ..arch.machine import Machine
 from ..arch.tables import barrett_reciprocal, nttu_table, twist_limb, word_table_row_bits
@@ -103,10 +104,28 @@ class Emulator:
             case isa.Bconv():
                 for cluster in self._machine.chunk_clusters(i.cluster):
                     yield from self._convert(i, cluster)
+            case isa.Generate():
+                yield (i.cluster, *isa.bank_of(i.target)), self._generate(i)
+            case isa.Spread():
+                lanes, width = self._machine.lanes, 1 << i.log_width
+                part = self._read(i.cluster, i.source)[:, i.part * width % lanes :][:, :width]
+                yield (i.cluster, *isa.bank_of(i.target)), np.tile(part, lanes // width)
             case isa.Wait() | isa.Halt():
                 pass
             case _:
                 yield (i.cluster, *isa.bank_of(i.target)), self._result(i)
+
+    def _generate(self, i: isa.Generate) -> Limb:
+        machine = self._machine
+        rows = [
+            self._tables.get((i.cluster, True, seed_address(machine) + n)) for n in range(machine.seed_rows)
+        ]
+        if not all(rows):
+            raise HazardError("the key generator's seed was never written")
+        (limb,) = self._ring.expand(
+            seed_of(machine, filter(None, rows)), i.stream, (self._prime(i.prime),)
+        ).limbs
+        return to_rows(limb, evaluated=True, lanes=machine.lanes)
 
     def _result(
         self, i: isa.Move | isa.Auto | isa.Ntt | isa.Intt | isa.Lift | isa.Madd | isa.Dot | isa.Reduce

@@ -8,6 +8,7 @@ from ..arch.configs.config import Config
 from ..arch.configs.sizing import fitted
 from ..arch.machine import COLUMNS, LEAST_LANES
 from ..base.errors import InputError
+from ..compiler.derived import ForWholeKeys
 from ..frontend.program import Program
 from ..golden.ckks.params import Scheme
 
@@ -43,4 +44,7 @@ def for_client(
 
     paths = {name: Path(path) for name, path in (inputs or {}).items()}
     client = read_client([Path(path) for path in keys], paths, config.scheme)
-    return replace(program, client=client), _refit(config, client.scheme)
+    config = _refit(config, client.scheme)
+    if config.machine.key_generator and not (client.context and client.backend.keys.seed):
+        config = ForWholeKeys(**vars(config))
+    return replace(program, client=client), config

@@ -12,6 +12,7 @@ from ...arch.encoding import encode, formats
 from ...arch.machine import WORD_BYTES
 from ...arch.registers import Status
 from ...compiler import compile_trace
+from ...compiler.derived import ForWholeKeys
 from ...compiler.recorder import Recorder
 from ...frontend.program import Program
 from ...frontend.session import Options, Session
@@ -107,7 +108,7 @@ def _known_answers(config: Config, known: Vectors) -> Loaded:
             for part, poly in enumerate(compute()):
                 f.output(name, part, poly)
 
-    compiled = compile_trace("known answers", config, trace)
+    compiled = compile_trace("known answers", ForWholeKeys(**vars(config)), trace)
     image = initial_image(compiled, inputs, backend_of(known, kernels="numpy").load)
     return Loaded(compiled.binary, image, answers)
 

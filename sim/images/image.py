@@ -4,8 +4,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from ...arch.generator import seed_vectors
+from ...arch.machine import Machine
 from ...arch.tables import twist_limb
+from ...base.errors import InputError
 from ...compiler import Compiled
+from ...compiler.graph import Pack
 from ...golden.ckks.ciphertext import Ciphertext
 from ...golden.ckks.constants import Constant
 from ...golden.ring.bases import Moduli
@@ -17,12 +21,41 @@ Image = Callable[[int], Limb | None]
 """What the host put at an address, if anything."""
 
 
+Loader = Callable[[Constant, Moduli], Polynomial]
+
+
+def _packed(machine: Machine, pack: Pack, load: Loader) -> Limb:
+    rows = np.zeros((machine.rows, machine.lanes // pack.width, pack.width), np.uint64)
+    for part, (constant, q) in enumerate(pack.parts):
+        whole = to_rows(load(constant, (q,)).limbs[0], evaluated=True, lanes=machine.lanes).reshape(
+            rows.shape
+        )
+        if (whole != whole[:, :1]).any():
+            raise InputError(
+                f"{constant} is not periodic as it was when compiled; its values must not change"
+            )
+        rows[:, part] = whole[:, 0]
+    return rows.reshape(machine.rows, -1)
+
+
+def _seed_limb(machine: Machine, seed: bytes | None) -> Limb:
+    if seed is None:
+        raise InputError("the binary generates halves of its keys, but these keys have no seed")
+    rows = np.zeros((machine.rows, machine.lanes), np.uint64)
+    rows[: machine.seed_rows] = seed_vectors(machine, seed)
+    return rows
+
+
 def initial_image(
     compiled: Compiled,
     inputs: Mapping[str, Ciphertext[Polynomial]],
-    load: Callable[[Constant, Moduli], Polynomial],
+    load: Loader,
+    seed: bytes | None = None,
 ) -> Image:
-    """Limbs are produced when asked for, since the keys of a large program need not fit in memory twice."""
+    """Limbs are produced when asked for, since the keys of a large program need not fit in memory twice.
+
+    `seed` is that of the keys, if they have one.
+    """
     binary = compiled.binary
     rows, lanes = binary.machine.rows, binary.machine.lanes
     addresses = (address for address, symbol in enumerate(binary.symbols) if symbol.kind == "table")
@@ -32,10 +65,14 @@ def initial_image(
         symbol = binary.symbols[address]
         if symbol.kind == "twist":
             return np.array(twist_limb(binary.machine, symbol.prime, inverse=bool(symbol.part)), np.uint64)
+        if symbol.kind == "seed":
+            return _seed_limb(binary.machine, seed)
+        if isinstance(constant := compiled.constants.get(address), Pack):
+            return _packed(binary.machine, constant, load)
         if symbol.kind == "input":
             poly = inputs[symbol.name].polys[symbol.part]
-        elif address in compiled.constants:
-            poly = load(compiled.constants[address], (symbol.prime,))
+        elif constant:
+            poly = load(constant, (symbol.prime,))
         else:
             return tables.get(address)
         return to_rows(poly.limbs[poly.moduli.index(symbol.prime)], evaluated=symbol.evaluated, lanes=lanes)

@@ -19,7 +19,7 @@ BARRETT = 3 * PRODUCT
 SWAPS_PER_STAGE = 4
 """Levels of two-way multiplexers between registers in the transpose."""
 
-KECCAK_ROUNDS_PER_STAGE = 3
+KECCAK_ROUNDS_PER_STAGE = 2
 
 MERGE = 1
 """The multiplexer in front of a transform of NTTU that a limb passes more than once."""

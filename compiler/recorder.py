@@ -145,7 +145,7 @@ class Recorder:
         if isinstance(constant, Encoded):
             return self._load_plaintext(constant, moduli)
         if constant.half and self._generates_keys:
-            generate = partial(self._compute, isa.Generate, stream=stream_of(str(constant)))
+            generate = partial(self._compute, isa.Generate, stream=stream_of(constant))
             return self._derived(moduli, lambda q, cluster: generate(cluster, [], Memory.EVAL, prime=q))
         symbol = Symbol("key", str(constant.key), 2 * constant.digit + constant.half)
         return self._from_memory(constant, symbol, moduli)

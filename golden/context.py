@@ -20,7 +20,7 @@ from .ckks.counting import DryRun, shape_of
 from .ckks.encoding import Slots, decode, encode_wide
 from .ckks.evaluator import Evaluator
 from .ckks.guard import MAX_ROOM_BITS, check_scheme, room_bits
-from .ckks.keys import EvaluationKeys, Pair, SecretKey, encrypt_zero
+from .ckks.keys import PUBLIC_HALF, EvaluationKeys, Pair, SecretKey, encrypt_zero, uniform_half
 from .ckks.params import Scheme
 from .ckks.scale import Scale
 from .ckks.software import Software
@@ -41,6 +41,9 @@ class Context:
         keys: A file from `save_secret_key` or `save_public_keys`. Without one, the secret is new.
         seed: Makes keys and encryptions reproducible. For tests only: without it, randomness comes
             from the operating system. With `keys`, an encryption's randomness depends on its message too.
+        compact_keys: Whether the uniform half of each new key derives from a public seed. That halves the
+            key files, and lets a chip's `key_generator` compute it. By default it does unless `seed` is
+            given, whose keys stay those of earlier releases. Stored `keys` remain as they are.
         kernels, threads: As for `Ring`.
         of_limb, optimize: As for `Evaluator`.
     """
@@ -56,6 +59,7 @@ class Context:
         threads: int | None = None,
         of_limb: bool = True,
         optimize: bool = False,
+        compact_keys: bool | None = None,
     ) -> None:
         self.scheme = scheme
         self.backend = Software(scheme, kernels=kernels, threads=threads)
@@ -64,16 +68,18 @@ class Context:
         self._encryptions = count()
         self._secret: SecretKey | None = None
         if keys is None:
-            self._adopt_secret(entropy(seed))
+            self._adopt_secret(entropy(seed), seed is None if compact_keys is None else compact_keys)
         else:
             self._load_keys(Path(keys))
+            if compact_keys not in (None, bool(self.backend.keys.seed)):
+                raise InputError(f"{keys} was made with compact_keys={not compact_keys}, which cannot change")
         self._keys_are_stored = keys is not None
         self.backend.fingerprint = hashlib.sha256(
             self._public[0].limbs[0].astype("<u8").tobytes()
         ).hexdigest()[:32]
 
-    def _adopt_secret(self, randomness: bytes) -> None:
-        self._secret = SecretKey(self.scheme, self.backend, randomness)
+    def _adopt_secret(self, randomness: bytes, compact: bool) -> None:
+        self._secret = SecretKey(self.scheme, self.backend, randomness, compact=compact)
         self._public = self._secret.public_key()
         self.backend.keys = EvaluationKeys(self._secret)
 
@@ -219,29 +225,39 @@ class Context:
         path, randomness = Path(path), self.secret.randomness.hex()
         if path.is_file():
             with storage.reading(path, ["secret key"], self.scheme) as (header, _):
-                if header["randomness"] != randomness:
+                if (header["randomness"], storage.seed_of(header)) != (randomness, self.secret.seed):
                     raise InputError("another secret key exists there; move it or name another path")
-        storage.write(path, "secret key", self.scheme, {"randomness": randomness})
+        fields = {"randomness": randomness, **storage.seed_fields(self.secret.seed)}
+        storage.write(path, "secret key", self.scheme, fields)
 
     @exact
     def save_public_keys(self, path: Path | str) -> None:
         """Write the public key and the evks generated so far; `prepare` generates those of a program."""
-        held = self.backend.keys.held()
-        parts = list(map(storage.part_fields, held))
+        keys = self.backend.keys
+        halves = 1 if keys.seed else 2
+        held = {part: polynomial for part, polynomial in keys.held().items() if part.half < halves}
+        fields = {"parts": list(map(storage.part_fields, held)), **storage.seed_fields(keys.seed)}
         storage.write(
-            Path(path), "public keys", self.scheme, {"parts": parts}, [*self._public, *held.values()]
+            Path(path), "public keys", self.scheme, fields, [*self._public[:halves], *held.values()]
         )
 
     def _load_keys(self, path: Path) -> None:
         with storage.reading(path, ["secret key", "public keys"], self.scheme) as (header, polys):
+            ring, seed = self.backend, storage.seed_of(header)
             if "randomness" in header:
-                self._adopt_secret(bytes.fromhex(header["randomness"]))
+                self._adopt_secret(bytes.fromhex(header["randomness"]), seed is not None)
                 return
+            ring.keys.seed = seed
+            if seed:
+                polys.insert(1, uniform_half(ring, seed, PUBLIC_HALF, polys[0].moduli))
             self._public = polys[0], polys[1]
             if {half.moduli for half in self._public} != {self.scheme.q + self.scheme.p[:1]}:
                 raise InputError("the header is damaged")
             for part, polynomial in zip(storage.key_parts(header), polys[2:], strict=True):
-                self.backend.keys.put(part, polynomial)
+                ring.keys.put(part, polynomial)
+                if seed:
+                    other = KeyPart(part.key, part.digit, 1)
+                    ring.keys.put(other, uniform_half(ring, seed, other, polynomial.moduli))
 
     @exact
     def save(self, path: Path | str, ciphertext: Ciphertext[Polynomial]) -> None:

@@ -3,6 +3,7 @@
 In order: the magic line, the header's length in 8 bytes, the header, every limb as little-endian 64-bit
 words, and the SHA-256 of all that. The header lists the primes of each polynomial. Its entry `others`
 completes the scheme, for a server that has only the file. The first release neither wrote nor reads it.
+Compact keys have the entry `seed`, and their uniform halves are left out.
 """
 
 import hashlib
@@ -23,11 +24,12 @@ from ..ckks.constants import KeyPart, SwitchKey
 from ..ckks.guard import MAX_ROOM_BITS
 from ..ckks.params import BootstrapPlan, Scheme
 from ..ckks.scale import Scale
+from ..ring.expansion import SEED_BYTES
 from ..ring.polynomial import Polynomial
 from .foreign import TRUNCATED, about
 
 FORMAT_VERSION = 2
-"""A file is of version 1 unless its bootstrapping plan has a setting that version 1 cannot state."""
+"""A file is of version 1 unless its keys are compact, or its plan has a setting that version 1 lacks."""
 
 Kind = Literal["ciphertext", "public keys", "secret key"]
 Header = dict[str, Any]
@@ -70,6 +72,17 @@ def scale_of(header: Header) -> Scale:
     return scale
 
 
+def seed_fields(seed: bytes | None) -> Header:
+    return {"seed": seed.hex()} if seed else {}
+
+
+def seed_of(header: Header) -> bytes | None:
+    seed = bytes.fromhex(header["seed"]) if "seed" in header else None
+    if seed is not None and len(seed) != SEED_BYTES:
+        raise InputError("the header is damaged")
+    return seed
+
+
 def part_fields(part: KeyPart) -> list[Any]:
     key = part.key
     return [key.kind, key.element, part.digit, part.half, *[key.smaller] * bool(key.smaller)]
@@ -89,7 +102,7 @@ def pieces(kind: Kind, scheme: Scheme, fields: Header, polys: Sequence[Polynomia
     moduli = [polynomial.moduli for polynomial in polys]
     plan = scheme.bootstrap
     others = {"log_scale": scheme.log_scale, "bootstrap": plan and plan.settings}
-    version = 1 if plan is None or plan.is_basic else FORMAT_VERSION
+    version = 1 if (plan is None or plan.is_basic) and "seed" not in fields else FORMAT_VERSION
     header = json.dumps(
         {"version": version, "scheme": _describe(scheme), "others": others, "moduli": moduli, **fields}
     )

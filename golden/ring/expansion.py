@@ -29,9 +29,9 @@ COUNTER_WORD = (SEED_BYTES + STREAM_BYTES) // 8 + 1
 _RATE_BYTES, _DOMAIN = 168, b"\x1f"
 
 
-def stream_of(label: str) -> int:
-    """The stream of a name. Two names share one only if 128 bits of SHA-256 collide."""
-    return int.from_bytes(hashlib.sha256(label.encode()).digest()[:STREAM_BYTES], "little")
+def stream_of(name: object) -> int:
+    """The stream of `str(name)`. Two names share one only if 128 bits of SHA-256 collide."""
+    return int.from_bytes(hashlib.sha256(str(name).encode()).digest()[:STREAM_BYTES], "little")
 
 
 def absorbed(message: bytes) -> Limb:

@@ -24,8 +24,11 @@ class Sampler:
         self._degree = degree
         self._key = randomness
 
+    def raw(self, label: str, count: int) -> bytes:
+        return hashlib.shake_256(self._key + label.encode()).digest(count)
+
     def _words(self, label: str, count: int) -> Limb:
-        return np.frombuffer(hashlib.shake_256(self._key + label.encode()).digest(8 * count), "<u8")
+        return np.frombuffer(self.raw(label, 8 * count), "<u8")
 
     def uniform(self, label: str, q: int) -> Limb:
         """Uniform in [0, q), by rejecting the words beyond the last whole multiple of q."""

@@ -91,7 +91,7 @@ class GoldenRun:
             self.expected[name] = expected
 
     def image(self, compiled: Compiled) -> Image:
-        return initial_image(compiled, self.inputs, self.backend.load)
+        return initial_image(compiled, self.inputs, self.backend.load, self.backend.keys.seed)
 
 
 def run_golden(
@@ -101,7 +101,10 @@ def run_golden(
     if progress is not quiet:
         with suppress(InputError), redirect_stdout(io.StringIO()):  # The run itself says what is wrong.
             ops = count_ops(record(program, config.scheme, options, seed).pieces)
-    run = GoldenRun(program.client.context if program.client else Context(config.scheme, seed=seed), program)
+    client, compact = program.client, config.machine.key_generator
+    run = GoldenRun(
+        client.context if client else Context(config.scheme, seed=seed, compact_keys=compact), program
+    )
     session = Session(config.scheme, paced(run.backend, "golden model", ops, progress), run, options, seed)
     session.needs_data = True
     try:

@@ -2,6 +2,7 @@ import os
 import zlib
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from arkfhe.arch.configs.presets import preset
@@ -95,3 +96,17 @@ def _random_program(he, steps):
 def random_program():
     """The seed that it is run with decides its operations."""
     return Program("random", _random_program, settings={"steps": 7})
+
+
+def _periodic_program(he):
+    """Plaintexts of every period, as short vectors and as long ones that repeat."""
+    slots = he.scheme.max_slots
+    x = he.input("x", he.rng.uniform(-1, 1, slots), level=he.scheme.max_level)
+    for bits in range(slots.bit_length()):
+        short, other = he.rng.uniform(-1, 1, (2, 1 << bits))
+        he.output(f"period{bits}", he.add_plain(he.multiply_plain(x, short), np.resize(other, slots)))
+
+
+@pytest.fixture(scope="session")
+def periodic_program():
+    return Program("periodic", _periodic_program)

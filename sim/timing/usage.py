@@ -109,7 +109,7 @@ class Usages:
             case isa.Madd() | isa.Dot():
                 steps = madu_steps(i)
                 shape = shapes.madu(len(steps), bool(i.spaced))
-                return self._with_operands(shape, f"madu{i.madu:b}", i.cluster, steps, i.target, i.spaced)
+                return self._with_operands(shape, f"madu{i.madu}", i.cluster, steps, i.target, i.spaced)
             case isa.Ntt() | isa.Intt() | isa.Lift():
                 usage = self._with_operands(shapes.nttu, "nttu", i.cluster, [(i.source, i.twist)], i.target)
                 usage.units[0] = "nttu", i.cluster, 0, shapes.nttu_period
@@ -117,7 +117,7 @@ class Usages:
             case isa.Move():
                 return self._with_operands(shapes.move, "mover", i.cluster, [(i.source,)], i.target)
             case isa.Generate():
-                return self._with_operands(shapes.generator, "generator", i.cluster, [], i.target)
+                return self._with_operands(shapes.generator, "keygen", i.cluster, [], i.target)
             case isa.Auto() | isa.Spread():
                 return self._with_operands(shapes.autou, "autou", i.cluster, [(i.source,)], i.target)
             case isa.Scatter() | isa.Gather():
@@ -140,7 +140,7 @@ class Usages:
                 owner = ("bconvu", "reducer") if i.bconvu else ("nttu",)
                 seeding = i.bconvu and i.address + i.last - i.first >= seed_address(self._machine)
                 if seeding and self._machine.key_generator:
-                    owner += ("generator",)
+                    owner += ("keygen",)
                 usage.units[:] = [(unit, i.cluster, 0, shape.end) for unit in ("mover", *owner)]
                 return usage
             case isa.Broadcast():

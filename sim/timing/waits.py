@@ -132,10 +132,14 @@ CAUSES: dict[str, tuple[str, tuple[str, ...]]] = {
     "nttu": ("NTTU", ("clusters", "lanes")),
     "bconvu": ("BConvU", ("macs_per_lane", "clusters")),
     "autou": ("AutoU", ("clusters", "lanes")),
-    "madu": ("the MADUs", ("clusters",)),
+    "madu": ("the MADUs", ("madus", "clusters")),
+    "keygen": ("the key generator", ("clusters", "lanes")),
     "noc": ("the NoC", ("lanes",)),
     "mover": ("copies into a register file", ("rf_eval_limbs", "clusters")),
-    **{f"{name}_ports": (f"a port of {title}", ("clusters",)) for name, title in _MEMORIES.items()},
+    **{
+        f"{name}_ports": (f"a port of {title}", (f"{name}_ports", "clusters"))
+        for name, title in _MEMORIES.items()
+    },
     **{f"{name}_slots": (f"room in {title}", (f"{name}_limbs",)) for name, title in _MEMORIES.items()},
     "banks": ("another reader of the same limb", ()),
     "issue": ("the decoder", ()),

@@ -4,16 +4,23 @@ from collections import Counter
 from dataclasses import dataclass, field, fields
 
 from ...arch import isa
-from ...arch.machine import MADUS, WORD_BYTES, Machine
+from ...arch.machine import WORD_BYTES, Machine
 from .waits import MEMORY_NAMES
 
 Busy = Counter[tuple[str, int]]
 
 
 def _demand(machine: Machine, busy: Busy, traffic: Counter[str]) -> dict[str, list[float]]:
-    width = {"madu": MADUS, "rf_noc": isa.NOC_FILE_PORTS}
-    width |= {MEMORY_NAMES[memory]: len(ports) for memory, ports in isa.PORTS.items()}
-    clustered = ("nttu", "bconvu", "autou", "madu", *MEMORY_NAMES.values())
+    width = {"madu": machine.madus, "rf_noc": isa.NOC_FILE_PORTS}
+    width |= {MEMORY_NAMES[memory]: len(ports) for memory, ports in machine.ports.items()}
+    clustered = (
+        "nttu",
+        "bconvu",
+        "autou",
+        "madu",
+        *["keygen"] * machine.key_generator,
+        *MEMORY_NAMES.values(),
+    )
     demand = {n: [busy[n, c] / width.get(n, 1) for c in range(machine.clusters)] for n in clustered}
     transferred = traffic.total() - traffic["instructions"]
     return demand | {

@@ -65,6 +65,25 @@ for name, (lanes, log_degree, clusters) in {
 SHAPES["three passes"]["machine"] |= {"command_latency": 3, "read_latency": 7, "noc_latency": 5}
 SHAPES["half square"]["machine"] |= {"rf_noc_limbs": 16}  # The same module as its scratchpad.
 SHAPES["quarter square"]["machine"] |= {"hbm_bytes_per_cycle": 264, "read_latency": 14, "noc_latency": 12}
+EXTENDED = {"key_generator": True, "short_plaintexts": True, "packed_words": True, "madus": 3}
+EXTENDED |= {"scratchpad_ports": 3, "rf_eval_ports": 5, "rf_coeff_ports": 3}
+MOST = EXTENDED | {"madus": 8, "scratchpad_ports": 8, "rf_eval_ports": 12, "rf_coeff_ports": 6}
+for name, (like, machine) in {
+    "extended": (
+        "spilling",
+        EXTENDED | {"log_degree": 5, "clusters": 1, "word_bits": 45, "hbm_bytes_per_cycle": 100},
+    ),
+    "extended, most ports": ("tiny", MOST),
+    "extended, slow memory": ("three passes", EXTENDED | {"word_bits": 61, "hbm_bytes_per_cycle": 15}),
+    "extended, two beats a row": ("two beats a vector", EXTENDED | {"log_degree": 9, "word_bits": 25}),
+    "extended, two channels": ("quarter square", EXTENDED | {"word_bits": 37}),
+}.items():
+    SHAPES[name] = {
+        "scheme": dict(SHAPES[like].get("scheme", {})),
+        "machine": SHAPES[like].get("machine", {}) | machine,
+    }
+    if "log_degree" in machine:
+        SHAPES[name]["scheme"]["log_degree"] = machine["log_degree"]
 full = pytest.mark.full
 
 
@@ -90,12 +109,15 @@ def assert_exact(program, config, options, seed):
         ("tiny", 5),
         ("spilling", 5),
         ("three passes", 2),
+        ("extended", 2),
         *(pytest.param(shape, 13, marks=full) for shape in SHAPES),
     ],
 )
-def test_programs_are_bit_exact_and_cycle_exact(shape, count, random_program, seed):
+def test_programs_are_bit_exact_and_cycle_exact(shape, count, random_program, periodic_program, seed):
     config = derive(shape, SHAPES[shape], TINY)
     works = [assert_exact(load_program(name), config, Options(), seed) for name in ("hmult", "hrot")]
+    if config.machine.short_plaintexts:
+        works += [assert_exact(periodic_program, config, Options(of_limb=on), seed) for on in (False, True)]
     for index in range(count):
         options = Options(of_limb=index % 3 > 0, optimize=index % 2 > 0)
         works.append(assert_exact(random_program, config, options, seed + index))

@@ -159,7 +159,9 @@ def _rows(machine: Machine) -> dict[str, dict[Module, int]]:
     }
     found = {name: Counter[Module]({unit_named(name, machine): n}) for name, n in copies.items()} | memories
     listed: dict[str, dict[Module, int]] = {name: found.get(name, {}) for name in paper.COMPONENTS}
-    return listed | ({"keygen": {unit_named("keygen", machine): clusters}} if machine.key_generator else {})
+    if machine.key_generator:
+        listed["keygen"] = {unit_named("keygen", machine): clusters}
+    return listed
 
 
 def _row_of(memory: Memory) -> str:

@@ -103,14 +103,19 @@ def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> 
         raise InputError(f"scratchpad_bytes cannot be {in_bytes}: {error}") from error
 
 
+def place_of(given: object) -> tuple[str, str]:
+    """The table and the key that are meant. A key may name its table, as `machine.clusters` does."""
+    prefix, dot, key = str(given).rpartition(".")
+    key = choose(key, _TABLE_OF, "key of a configuration:")
+    table = choose(prefix, TABLES, "table") if dot else _TABLE_OF[key]
+    check_placement({key: None}, table)
+    return table, key
+
+
 def by_table(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """Settings in their tables. A key may name its table, as `machine.clusters` does, and need not."""
     tables: dict[str, dict[str, Any]] = {}
     for given, value in settings.items():
-        prefix, dot, key = str(given).rpartition(".")
-        key = choose(key, _TABLE_OF, "key of a configuration:")
-        table = choose(prefix, TABLES, "table") if dot else _TABLE_OF[key]
-        check_placement({key: value}, table)
+        table, key = place_of(given)
         if key in tables.setdefault(table, {}):
             raise InputError(f"{key} is given twice")
         tables[table][key] = value

@@ -7,8 +7,8 @@ from ...base.errors import InputError
 from ...sim.host.execute import TARGETS, Result, run_program
 from ..options.client import about_client, add_client, check_min_bits, saved, served
 from ..options.common import add_seed, unique
-from ..options.program import add_min_bits, add_program, note_lines, options_of
-from ..reports.report import Report, progress
+from ..options.program import add_min_bits, add_program, options_of
+from ..reports.report import Report, note_lines, progress
 
 
 def add_arguments(parser: ArgumentParser) -> None:

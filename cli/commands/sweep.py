@@ -9,13 +9,14 @@ from typing import Any
 from ...arch.configs.config import Config
 from ...base.errors import InputError
 from ...base.files import check_replaceable
+from ...base.settings import word_or_list
 from ...sim import sweep
 from ...sim.studies.sweep import Point
 from ...synth import chip_area
 from ..options.common import assignment, unique
-from ..options.program import add_program, options_of
+from ..options.program import add_program, add_warm, options_of
 from ..options.study import add_runner, runner_of
-from ..reports import plots
+from ..reports import plots, sweep_plots
 from ..reports.documents import write_csv, write_text
 from ..reports.report import Report, progress, table
 
@@ -34,6 +35,10 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="FIELD=A,B,...",
         help="a key of a configuration file and its values, such as clusters=2,4,8; may be repeated",
     )
+    add_warm(parser)
+    parser.add_argument(
+        "--no-area", action="store_true", help="skip synthesis: no areas, and no Pareto front"
+    )
     add_runner(parser)
 
 
@@ -42,9 +47,7 @@ def _values(field: str, text: str) -> list[str | list[str]]:
     words = [word.strip() for word in re.split(r",(?![^\[]*\])", text)]
     if not all(words):
         raise InputError(f"{field} has an empty value; write {field}=A,B,...")
-    return [
-        re.split(r"\s*,\s*", word[1:-1].strip()) if word[0] + word[-1] == "[]" else word for word in words
-    ]
+    return list(map(word_or_list, words))
 
 
 def _record(number: int, point: Point) -> dict[str, Any]:
@@ -54,22 +57,27 @@ def _record(number: int, point: Point) -> dict[str, Any]:
     return {"point": number, "feasible": point.feasible, "pareto": point.pareto, **point.values, **figures}
 
 
-def _text(points: list[Point]) -> str:
+def _text(points: list[Point], with_area: bool) -> str:
     def cells(*figures: float | None, unit: float = 1) -> list[str]:
         return ["–" if figure is None else f"{figure * unit:.4g}" for figure in figures]
 
-    header = ["modelled", "N", "security", "time, ms", "area, mm²", "power, W", "EDAP, J·s·mm²", "Pareto"]
+    header = ["point", "modelled", "N", "security", "time, ms", "power, W"]
+    header += ["area, mm²", "EDAP, J·s·mm²", "Pareto"] * with_area
     rows = []
-    for p in points:
+    for number, p in enumerate(points, 1):
         ring = p.degree or "–", {True: "128 bits", False: "insecure", None: "–"}[p.secure]
-        costs = cells(p.chip_seconds, unit=1e3) + cells(p.area_mm2, p.average_watts, p.edap)
-        rows.append([p.label, *ring, *costs, "yes" * p.pareto])
+        costs = cells(p.chip_seconds, unit=1e3) + cells(p.average_watts)
+        rows.append(
+            [number, p.label, *ring, *costs, *[*cells(p.area_mm2, p.edap), "yes" * p.pareto] * with_area]
+        )
     if any(p.predicted_bits is not None for p in points):
-        header[4:4] = "predicted bits", "levels left", "ms a level"
+        header[5:5] = "predicted bits", "levels left", "ms a level"
         for row, p in zip(rows, points, strict=True):
             bits = "–" if p.predicted_bits is None else f"{p.predicted_bits:.1f}"
-            row[4:4] = bits, *cells(p.levels_left), *cells(p.seconds_per_level, unit=1e3)
-    return "\n".join([table(header, rows), *(f"{p.label}: {p.reason}" for p in points if p.reason)])
+            row[5:5] = bits, *cells(p.levels_left), *cells(p.seconds_per_level, unit=1e3)
+    return "\n".join(
+        [table(header, rows, text=(1,)), *(f"{p.label}: {p.reason}" for p in points if p.reason)]
+    )
 
 
 def run(args: Namespace, config: Config) -> Report:
@@ -83,16 +91,20 @@ def run(args: Namespace, config: Config) -> Report:
         config,
         fields,
         runner_of(args),
-        partial(chip_area, progress=progress),
+        None if args.no_area else partial(chip_area, progress=progress),
         options=options_of(args),
         settings=unique(args.set),
+        warm=args.warm,
     )
     records = [_record(number, point) for number, point in enumerate(points, 1)]
     write_csv(csv, _CSV_MAGIC, records)
-    write_text(plot, plots.MAGIC, plots.front_svg(f"{Path(args.program).stem} on {config.name}", points))
-    lines = [_text(points), f"Wrote {csv} and {plot}"]
-    if len({point.league for point in points if point.feasible}) > 1:
-        lines.append("Only points of equal N and security compete for the Pareto front")
+    draw = sweep_plots.ranking_svg if args.no_area else sweep_plots.front_svg
+    write_text(plot, plots.MAGIC, draw(f"{Path(args.program).stem} on {config.name}", points))
+    lines = [_text(points, not args.no_area), f"Wrote {csv} and {plot}"]
+    if not args.no_area and len({point.league for point in points if point.feasible}) > 1:
+        lines.append("Only points of equal N, security and clock compete for the Pareto front")
+    if len({point.clock_mhz for point in points if point.feasible}) > 1:
+        lines.append("Off-chip memory is given in bytes a cycle, so it speeds up with the clock")
     warnings = [f"{point.label}: {warning}" for point in points for warning in point.warnings]
     data = {"points": records, "files": [csv.name, plot.name]}
     return Report(data, "\n".join(lines), ok=any(point.feasible for point in points), warnings=warnings)

@@ -2,7 +2,6 @@
 
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Mapping
 from pathlib import Path
 
 from ...arch.binary import Binary
@@ -54,13 +53,6 @@ def add_min_bits(parser: ArgumentParser) -> None:
 
 def program_of(args: Namespace) -> Program:
     return load_program(args.program, unique(args.set))
-
-
-def note_lines(notes: Mapping[str, object]) -> list[str]:
-    return [
-        f"  {name.replace('_', ' ')}: {format(note, '.4g' if isinstance(note, float) else '')}"
-        for name, note in notes.items()
-    ]
 
 
 def options_of(args: Namespace) -> Options:

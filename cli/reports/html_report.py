@@ -67,7 +67,7 @@ def _section(section: Section) -> str:
     )
 
 
-def _assumptions(reproduction: Reproduction) -> str:
+def _assumptions(reproduction: Reproduction, clock_mhz: int) -> str:
     lines = "".join(
         f"<tr><td>{escape(program)}</td><td class=text>"
         + escape("; ".join(f"{name.replace('_', ' ')}: {note}" for name, note in notes.items()))
@@ -75,9 +75,9 @@ def _assumptions(reproduction: Reproduction) -> str:
         for program, notes in reproduction.assumptions.items()
     )
     return (
-        "<h2 id=assumptions>Assumptions</h2>\n<p>The clock is 1 GHz. Keys, plaintexts and inputs start in "
-        "off-chip memory, and outputs end there. A long program is timed from excerpts, in which each "
-        f"repeated block is compiled once.</p>\n<table>{lines}</table>\n"
+        f"<h2 id=assumptions>Assumptions</h2>\n<p>The clock is {clock_mhz / 1000:g} GHz. Keys, plaintexts "
+        "and inputs start in off-chip memory, and outputs end there. A long program is timed from excerpts, "
+        f"in which each repeated block is compiled once.</p>\n<table>{lines}</table>\n"
     )
 
 
@@ -97,5 +97,6 @@ def render(reproduction: Reproduction, config: Config) -> str:
         "Nothing here was measured on silicon.</p>\n"
         f"<p>{escape(str(config.scheme.security))}</p>\n"
         f"<nav>{links}<a href=#assumptions>Assumptions</a></nav>\n"
-        f"{''.join(map(_section, sections))}{_assumptions(reproduction)}</body></html>\n"
+        f"{''.join(map(_section, sections))}{_assumptions(reproduction, config.clock_mhz)}"
+        "</body></html>\n"
     )

@@ -1,10 +1,10 @@
-"""The plots of `sweep` and `reproduce`, as SVG."""
+"""The style of every plot, and the charts of `reproduce`, as SVG."""
 
 from __future__ import annotations
 
 import io
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +12,6 @@ import numpy as np
 
 from ...base.errors import ToolError
 from ...sim.studies.evidence import Chart
-from ...sim.studies.sweep import Point
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 MAGIC = b"<!-- arkfhe plot -->"
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
-_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#777777"]
+COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#777777"]
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -31,7 +30,6 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,
     "svg.hashsalt": "arkfhe",
 }
-_MOST_LABELS = 12
 
 
 def require_matplotlib() -> None:
@@ -42,7 +40,7 @@ def require_matplotlib() -> None:
         raise ToolError("plots need Matplotlib; run `pip install matplotlib`") from error
 
 
-def _svg(size: tuple[float, float], draw: Callable[[Figure, Axes], None]) -> str:
+def svg(size: tuple[float, float], draw: Callable[[Figure, Axes], None]) -> str:
     import matplotlib as mpl
     from matplotlib.figure import Figure
 
@@ -67,11 +65,11 @@ def _bars(axes: Axes, chart: Chart, table: np.ndarray) -> None:
     width, floor = 0.7 if stacked else 0.8 / len(table), np.zeros(len(places))
     for i, (label, values) in enumerate(zip(chart.series, table, strict=True)):
         if stacked:
-            axes.bar(places, values, width, floor, label=label, color=_COLOURS[i])
+            axes.bar(places, values, width, floor, label=label, color=COLOURS[i])
             floor = floor + np.nan_to_num(values)
         else:
             offset = (i - (len(table) - 1) / 2) * width
-            bars = axes.bar(places + offset, values, width, label=label, color=_COLOURS[i])
+            bars = axes.bar(places + offset, values, width, label=label, color=COLOURS[i])
             axes.bar_label(bars, ["" if np.isnan(value) else short(value) for value in values], fontsize=7)
     crowded = len(places) > 7 and not chart.axis
     labels = [textwrap.fill(name, 15 if crowded else 13) for name in chart.categories]
@@ -87,7 +85,7 @@ def chart_svg(chart: Chart) -> str:
         table = np.array(list(chart.series.values()), np.float64)
         if chart.style == "lines":
             places = [float(category) for category in chart.categories]
-            for label, values, colour in zip(chart.series, table, _COLOURS, strict=False):
+            for label, values, colour in zip(chart.series, table, COLOURS, strict=False):
                 axes.plot(places, values, "o-", label=label, color=colour)
             axes.set_xticks(places, chart.categories)
             axes.set_ylim(bottom=0)
@@ -97,37 +95,4 @@ def chart_svg(chart: Chart) -> str:
         if len(table) > 1:
             figure.legend(loc="outside lower center", ncols=4, fontsize=8, columnspacing=1, handlelength=1)
 
-    return _svg((5.2, 3.3), draw)
-
-
-def front_svg(title: str, points: Sequence[Point]) -> str:
-    """Time against area, coloured by power, with each Pareto front joined and labelled."""
-
-    def draw(figure: Figure, axes: Axes) -> None:
-        axes.set(title=title, xlabel="Area, mm² (estimated)", ylabel="Time, ms (modelled)")
-        placed = sorted(
-            (p.area_mm2, 1e3 * p.chip_seconds, p.average_watts, i)
-            for i, p in enumerate(points)
-            if p.area_mm2 and p.chip_seconds
-        )
-        if not placed:
-            axes.text(0.5, 0.5, "No point is feasible", ha="center", transform=axes.transAxes)
-            return
-        areas, times, watts, _ = zip(*placed, strict=True)
-        front = [entry for entry in placed if points[entry[3]].pareto]
-        for number, league in enumerate(dict.fromkeys(points[entry[3]].league for entry in front)):
-            own = [entry for entry in front if points[entry[3]].league == league]
-            label = f"Pareto front at N = {league[0]}{'' if league[1] else ', insecure'}"
-            colour = _COLOURS[-1 - number % len(_COLOURS)]
-            axes.step([e[0] for e in own], [e[1] for e in own], where="post", color=colour, label=label)
-        figure.colorbar(axes.scatter(areas, times, c=watts, zorder=3), label="Average power, W (modelled)")
-        for area, time, _, i in front[:: max(1, -(-len(front) // _MOST_LABELS))]:
-            values = ", ".join(map(str, points[i].values.values()))
-            axes.annotate(
-                textwrap.shorten(values, 40), (area, time), (5, 5), textcoords="offset points", fontsize=7
-            )
-        axes.margins(0.12)
-        if front:
-            axes.legend(title=f"Labels: {', '.join(points[0].values)}", title_fontsize=8)
-
-    return _svg((7, 4.5), draw)
+    return svg((5.2, 3.3), draw)

@@ -1,7 +1,7 @@
 """What a command hands back, and the pieces that its text is made of."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,10 +36,18 @@ def progress(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    """Aligned columns: the first to the left, the others to the right."""
+def note_lines(notes: Mapping[str, object]) -> list[str]:
+    return [
+        f"  {name.replace('_', ' ')}: {format(note, '.4g' if isinstance(note, float) else '')}"
+        for name, note in notes.items()
+    ]
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[object]], text: Collection[int] = (0,)) -> str:
+    """Aligned columns: those whose indices are in `text` to the left, the others to the right."""
     cells = [[str(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells
+        "  ".join(f"{cell:{'<' if i in text else '>'}{widths[i]}}" for i, cell in enumerate(row)).rstrip()
+        for row in cells
     )

@@ -8,7 +8,6 @@ from statistics import geometric_mean
 
 from ...arch import paper
 from ...golden.circuits.bootstrap import PHASES
-from ..timing.model import CLOCK_HZ
 from .counts import ALGORITHMS, MIB, TRANSFORMS
 from .evidence import ARK, BASELINE, MIN_KS_ONLY, PROGRAMS, Chart, Claim, Evidence, Study, Variant, attempt
 
@@ -70,7 +69,7 @@ def _algorithm_claims() -> Iterator[Claim]:
 
 def _algorithm_charts(evidence: Evidence) -> Iterator[Chart]:
     def milliseconds(phase: str, variant: Variant) -> float:
-        return 1e3 * evidence.run("bootstrap", variant).cycles[phase] / CLOCK_HZ
+        return evidence.run("bootstrap", variant).cycles[phase] / (1e3 * evidence.config.clock_mhz)
 
     names = {**TRANSFORMS, "recover": "LevelRecover", "evalmod": "EvalMod", "program": "Set-up and output"}
     series = {names[p]: [attempt(milliseconds, p, v) for v in _STEPS.values()] for p in (*PHASES, "program")}

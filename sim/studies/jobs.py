@@ -15,7 +15,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ...arch.configs.config import Config
+from ...arch.configs.config import PAPER_CLOCK_MHZ, Config
 from ...arch.machine import Machine
 from ...base.arguments import exact_fields
 from ...base.cache import source_digest
@@ -26,8 +26,8 @@ from ...base.progress import Progress, quiet
 from ...base.ranges import check_range
 from ...frontend.session import Note, Options
 from ...workloads.catalogue import BUILT_IN, load_program
-from ..timing import excerpts, power
-from ..timing.model import CLOCK_HZ
+from ..timing import excerpts
+from ..timing.clock import watts_of
 
 Area = Callable[[Machine], float]
 """A chip's mm², such as `synth.chip_area` gives."""
@@ -59,6 +59,7 @@ class Job:
     config: Config
     options: Options
     settings: Mapping[str, Any] = field(default_factory=dict)
+    warm: bool = False
 
     @staticmethod
     def of(program: str | Path, config: Config, options: Options, settings: Mapping[str, Any]) -> "Job":
@@ -76,7 +77,9 @@ class Job:
             self.program,
             self.config.scheme,
             self.config.machine,
+            self.config.clock_mhz,
             self.options,
+            self.warm,
             *settings,
         )
         return hashlib.sha256("\n".join(map(_identity, parts)).encode()).hexdigest()[:32]
@@ -106,10 +109,11 @@ class Outcome:
     cpu_seconds: float = 0
     bootstrapping: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    clock_mhz: int = PAPER_CLOCK_MHZ
 
     @property
     def seconds(self) -> float:
-        return sum(self.cycles.values()) / CLOCK_HZ
+        return sum(self.cycles.values()) / (1e6 * self.clock_mhz)
 
     @property
     def total_watts(self) -> float:
@@ -129,17 +133,17 @@ def measure(job: Job) -> Outcome:
             f"a worker cannot load the program; each needs it at the same path: {error}"
         ) from error
     try:
-        modelled = excerpts.model_program(program, job.config, job.options)
+        modelled = excerpts.model_program(program, job.config, job.options, warm=job.warm)
     except InputError as error:
         return Outcome(str(error), cpu_seconds=time.thread_time() - start)
-    total = modelled.timing.total
     return Outcome(
         cycles={name: work.cycles for name, work in modelled.timing.phases.items()},
-        hbm_bytes=total.hbm_bytes,
-        watts=power.average_watts(job.config.machine, total),
+        hbm_bytes=modelled.timing.total.hbm_bytes,
+        watts=watts_of(modelled.timing),
         notes=modelled.notes,
         bootstrapping=asdict(modelled.bootstrapping),
         warnings=modelled.warnings,
+        clock_mhz=job.config.clock_mhz,
         cpu_seconds=time.thread_time() - start,
     )
 

@@ -1,7 +1,6 @@
 """One program on every combination of some configuration fields."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
@@ -9,17 +8,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ...arch.configs.config import TABLES, Config, derive
+from ...arch.configs.config import Config, by_table, overridden, place_of
 from ...base.arguments import exact, plain
 from ...base.errors import InputError
-from ...base.settings import named
 from ...frontend.session import Options
 from ..timing.caveats import Refresh
 from .jobs import Area, Job, Outcome, Runner
 
 MAX_POINTS = 4096
-
-_TABLE_OF = {field: table for table, fields in TABLES.items() for field in fields}
 
 
 @dataclass(frozen=True)
@@ -27,9 +23,9 @@ class Point:
     """One combination of `values`. Its figures are modelled, or None if it is infeasible for a `reason`.
 
     Attributes:
-        edap: The energy-delay-area product in J·s·mm².
+        area_mm2, edap: The second is the energy-delay-area product in J·s·mm². None in a sweep without areas.
         pareto: Whether no other point of its `league` is as fast and as small, and better in one of the two.
-            A point whose bootstrapping is useless does not compete.
+            A point whose bootstrapping is useless does not compete, nor does one without an area.
         secure: Whether the scheme has 128 bits of security.
         degree: N.
         predicted_bits, levels_left, seconds_per_level: As in `Refresh`.
@@ -49,11 +45,15 @@ class Point:
     levels_left: int | None = None
     seconds_per_level: float | None = None
     warnings: tuple[str, ...] = ()
+    clock_mhz: int | None = None
 
     @property
-    def league(self) -> tuple[int | None, bool | None]:
-        """A smaller ring does less work, and an insecure scheme promises less, so only equals compete."""
-        return self.degree, self.secure
+    def league(self) -> tuple[int | None, bool | None, int | None]:
+        """Only equals compete.
+
+        A smaller ring does less work, an insecure scheme promises less, and a faster clock costs no area.
+        """
+        return self.degree, self.secure, self.clock_mhz
 
     @property
     def feasible(self) -> bool:
@@ -66,28 +66,29 @@ class Point:
 
 def _configured(point: Point, base: Config) -> Config | str:
     """The point's configuration, or the rule that it breaks."""
-    tables: defaultdict[str, dict[str, Any]] = defaultdict(dict)
-    for field, value in point.values.items():
-        tables[_TABLE_OF[field]][field] = value
     try:
-        return derive(point.label, tables, base)
+        return overridden(point.label, point.values, base)
     except InputError as error:
         return str(error)
 
 
-def _measured(point: Point, config: Config, outcome: Outcome, area: Area) -> Point:
+def _measured(point: Point, config: Config, outcome: Outcome, area: Area | None) -> Point:
     point = replace(
-        point, secure=config.scheme.security.secure, degree=config.scheme.degree, reason=outcome.reason
+        point,
+        secure=config.scheme.security.secure,
+        degree=config.scheme.degree,
+        clock_mhz=config.clock_mhz,
+        reason=outcome.reason,
     )
     if outcome.reason:
         return point
-    area_mm2 = area(config.machine)
+    area_mm2 = area(config.machine) if area else None
     return replace(
         point,
         chip_seconds=outcome.seconds,
         area_mm2=area_mm2,
         average_watts=outcome.total_watts,
-        edap=outcome.edap(area_mm2),
+        edap=None if area_mm2 is None else outcome.edap(area_mm2),
         hbm_bytes=outcome.hbm_bytes,
         warnings=tuple(outcome.warnings),
         **outcome.bootstrapping,
@@ -115,28 +116,32 @@ def sweep(
     base: Config,
     fields: Mapping[str, Sequence[Any]],
     runner: Runner,
-    area: Area,
+    area: Area | None,
     *,
     options: Options = Options(),
     settings: Mapping[str, Any] | None = None,
+    warm: bool = False,
 ) -> list[Point]:
     """A point for each combination, with the last field changing fastest.
 
     Args:
         program, settings: As for `load_program`.
         fields: For any keys of a configuration file, the values to try.
+        area: None leaves out the areas, and so the Pareto front.
+        warm: As for `model_program`.
     """
-    fields = named(fields, _TABLE_OF, "the sweep")
+    by_table(fields)  # A key that is unknown or repeated is the caller's error, and not a point's.
+    fields = {place_of(given)[1]: values for given, values in fields.items()}
     count = math.prod(map(len, fields.values()))
     if not fields or not 1 <= count <= MAX_POINTS:
         raise InputError(f"a sweep needs a field to vary and from 1 to {MAX_POINTS} points, not {count}")
-    template = Job.of(program, base, options, settings or {})
+    template = replace(Job.of(program, base, options, settings or {}), warm=warm)
     points = [
         Point(dict(zip(fields, map(plain, values), strict=True))) for values in product(*fields.values())
     ]
     configs = [_configured(point, base) for point in points]
     jobs = {i: replace(template, config=c) for i, c in enumerate(configs) if isinstance(c, Config)}
-    outcomes, area = runner.run(jobs.values()), cache(area)
+    outcomes, area = runner.run(jobs.values()), area and cache(area)
     for i, config in enumerate(configs):
         if isinstance(config, Config):
             points[i] = _measured(points[i], config, outcomes[jobs[i].key], area)

@@ -1,7 +1,6 @@
 """What a time alone does not say: what bootstrapping gives for it, and when it misleads."""
 
 from dataclasses import dataclass
-from itertools import groupby
 
 from ...arch.machine import WORD_BYTES, Machine
 from ...golden.circuits.bootstrap import PHASES, REMEDY, USEFUL_BITS
@@ -25,7 +24,7 @@ class Refresh:
 
     @staticmethod
     def of(recording: Recording, timing: Timing | None = None) -> "Refresh":
-        count = sum(phase == "recover" for phase, _ in groupby(piece.phase for piece in recording.pieces))
+        count = len(recording.bootstrappings)
         if not count:
             return Refresh()
         worst = min(recording.bootstrappers, key=lambda bootstrapper: bootstrapper.predicted_bits)

@@ -6,27 +6,32 @@ last, which is the farthest from the cold start, is compiled behind its context 
 It is charged the cycles by which it delays the end of the computing.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-from ...arch.binary import Binary
 from ...arch.configs.config import Config
 from ...base.arguments import exact
+from ...base.errors import InputError
 from ...base.progress import Progress, quiet
 from ...base.settings import choose
-from ...compiler import compile_trace
+from ...base.source import on_behalf_of
+from ...compiler import Compiled, compile_trace
+from ...compiler.graph import SET_UP
 from ...compiler.pipeline import fusion_warnings
 from ...compiler.recorder import Handle, Recorder
 from ...frontend.program import Program
 from ...frontend.session import Note, Options
 from ..fitting import Files, for_client
+from .breakdown import Breakdown, LineTime, OpTime, cycles_by_site, scaled
 from .caveats import Refresh, warnings_of
-from .model import Event, Timing, Work, time_binary
+from .course import Course, Event
+from .model import Timing, Work
 from .tape import Piece, Variable, check_length, record
+from .trace import traced
 
 Method = Literal["flat", "blocks"]
 
@@ -52,6 +57,7 @@ class Modelled:
         method: `flat` is the exact count for the compiled binary. `blocks` is an estimate of it.
         compiled_instructions: How many it took to find out.
         warnings: Each says why the time may mislead, and what to change.
+        lines, ops: The time by source line and by HE op, the longest first.
     """
 
     timing: Timing
@@ -60,6 +66,8 @@ class Modelled:
     notes: dict[str, Note]
     bootstrapping: Refresh
     warnings: list[str]
+    lines: list[LineTime]
+    ops: list[OpTime]
 
 
 def _contexts(pieces: Sequence[Piece], config: Config) -> Iterator[tuple[int, tuple[Any, ...]]]:
@@ -87,24 +95,26 @@ def _contexts(pieces: Sequence[Piece], config: Config) -> Iterator[tuple[int, tu
 
 @dataclass
 class _Excerpt:
-    """The pieces from `start` up to `stop`. `times` says for how many pieces each stands, by index."""
+    """The pieces from `start` up to `stop`. `alike` has the pieces for which each stands, by index."""
 
     start: int
     stop: int
-    times: dict[int, int]
+    alike: dict[int, Counter[Piece]]
 
 
 def _excerpts(pieces: Sequence[Piece], config: Config) -> list[_Excerpt]:
     starts, kinds = zip(*_contexts(pieces, config), strict=True)
-    times, last = Counter(kinds), {kind: index for index, kind in enumerate(kinds)}
+    alike, last = defaultdict(Counter), {kind: index for index, kind in enumerate(kinds)}
+    for kind, piece in zip(kinds, pieces, strict=True):
+        alike[kind][piece] += 1
     excerpts: list[_Excerpt] = []
     for index in sorted(index for index in last.values() if pieces[index].limbs):
-        excerpt = _Excerpt(starts[index], index + 1, {index: times[kinds[index]]})
+        excerpt = _Excerpt(starts[index], index + 1, {index: alike[kinds[index]]})
         while excerpts and excerpt.start <= excerpts[-1].stop:
-            if len(excerpts[-1].times) + len(excerpt.times) > _EXCERPT_PIECES // 2:
+            if len(excerpts[-1].alike) + len(excerpt.alike) > _EXCERPT_PIECES // 2:
                 break
             before = excerpts.pop()
-            excerpt = _Excerpt(min(before.start, excerpt.start), excerpt.stop, before.times | excerpt.times)
+            excerpt = _Excerpt(min(before.start, excerpt.start), excerpt.stop, before.alike | excerpt.alike)
         excerpts.append(excerpt)
     return excerpts
 
@@ -129,26 +139,40 @@ class _Replay:
         self._recorder.output(next(self._names), 0, self._value(variable))
 
     def play(self, piece: Piece, phase: str) -> None:
-        recorder, scopes = self._recorder, []
+        recorder, scopes, sites = self._recorder, [], iter(piece.sites)
         with recorder.scope("phase", phase):
-            for function, arguments, result in piece.calls:
+            for function, arguments, result, site in piece.calls:
                 if result:
                     self._values[result] = getattr(recorder, function)(*map(self._value, arguments))
-                elif function == "output":
-                    self.store(*arguments)
-                elif function == "enter":
-                    scopes.append(recorder.scope("op", *arguments))
-                    scopes[-1].__enter__()
-                else:
+                elif function == "leave":
                     scopes.pop().__exit__(None, None, None)
+                else:
+                    with on_behalf_of(site and next(sites).line):
+                        if function == "output":
+                            self.store(*arguments)
+                        else:
+                            scopes.append(recorder.scope("op", *arguments))
+                            scopes[-1].__enter__()
 
 
-class _Compiler:
-    def __init__(self, name: str, pieces: Sequence[Piece], config: Config, options: Options) -> None:
-        self._name, self._pieces, self._config, self._options = name, pieces, config, options
-        self.fusion_needs = 0
+class _Timer:
+    """Adds up the time of a program's pieces in `phases` and `breakdown`."""
 
-    def binary(self, start: int, stop: int, phase_of: Callable[[int], str]) -> Binary:
+    def __init__(
+        self, name: str, pieces: Sequence[Piece], config: Config, options: Options, warm: bool
+    ) -> None:
+        self._name, self._pieces, self._config, self._options, self._warm = (
+            name,
+            pieces,
+            config,
+            options,
+            warm,
+        )
+        self.phases = {phase: Work() for phase in ("program", *(piece.phase for piece in pieces))}
+        self.breakdown = Breakdown()
+        self.fusion_needs = self.instructions = 0
+
+    def _compile(self, start: int, stop: int, phase_of: Callable[[int], str]) -> Compiled:
         """The pieces from `start` up to `stop`, and then stores of whatever later pieces need of them."""
         pieces = self._pieces
         needed: set[Variable] = set()
@@ -165,13 +189,23 @@ class _Compiler:
                 with recorder.scope("phase", "rest"):
                     replay.store(variable)
 
-        compiled = compile_trace(self._name, self._config, trace, optimize=self._options.optimize)
+        optimize, warm = self._options.optimize, self._warm and start == 0
+        compiled = compile_trace(self._name, self._config, trace, optimize=optimize, warm=warm)
         self.fusion_needs = max(self.fusion_needs, compiled.fusion_needs)
-        return compiled.binary
+        self.instructions += len(compiled.binary.phases)
+        return compiled
 
-    def add_excerpt(self, excerpt: _Excerpt, phases: dict[str, Work]) -> int:
-        """Add what `excerpt` stands for to `phases`. Returns the number of its instructions."""
-        counted, ends = sorted(excerpt.times), Counter[str]()
+    def add_all(self, trace: Path | str | None) -> None:
+        compiled = self._compile(0, len(self._pieces), lambda index: self._pieces[index].phase)
+        if trace is None:
+            course = Course(compiled.binary, compiled.warm_up)
+        else:
+            course = traced(compiled, trace, self._config.clock_mhz)
+        self.phases = course.phases()
+        self.breakdown.add(compiled.sites, cycles_by_site(compiled, course))
+
+    def add_excerpt(self, excerpt: _Excerpt) -> None:
+        counted, ends = sorted(excerpt.alike), Counter[str]()
 
         def label(index: int) -> str:
             following = next(i for i in counted if i >= index)
@@ -181,18 +215,31 @@ class _Compiler:
             if event.unit != "hbm" and event.end > ends[event.phase]:
                 ends[event.phase] = event.end
 
-        binary = self.binary(excerpt.start, excerpt.stop, label)
-        timing = time_binary(binary, observe)
-        if excerpt.stop == len(self._pieces):
-            ends[str(counted[-1])] = timing.cycles
-            phases["program"].add(replace(timing.phases["program"], cycles=0))  # The set-up of the tables.
-        done = 0
+        compiled = self._compile(excerpt.start, excerpt.stop, label)
+        course, names = Course(compiled.binary, compiled.warm_up, observe), compiled.binary.phase_names
+        ends_cold = excerpt.stop == len(self._pieces) and not self._warm
+        if ends_cold:
+            ends[str(counted[-1])] = course.cycles
+        spans, done = [], 0
         for index in counted:
             begun = max(done, ends[f"before {index}"])
             done = max(begun, ends[str(index)])
-            work = replace(timing.phases[str(index)], cycles=done - begun)
-            phases[self._pieces[index].phase].add(work, excerpt.times[index])
-        return len(binary.phases)
+            spans += [(names.index("program"), begun), (names.index(str(index)), done)]
+        works, shares = course.phases(spans), defaultdict(list)
+        if ends_cold:
+            tables = works["program"]
+            self.phases["program"].add(Work(0, tables.instructions, tables.busy, tables.bytes))
+        for site, cycles in list(zip(compiled.sites, cycles_by_site(compiled, course), strict=True))[
+            SET_UP + 1 :
+        ]:
+            shares[site.phase] += [cycles] * bool(site.op)
+        for index in counted:
+            if not (self._warm and self._pieces[index].has_output):
+                work, alike = works[str(index)], excerpt.alike[index]
+                self.phases[self._pieces[index].phase].add(work, alike.total())
+                cycles = scaled(shares[str(index)], work.cycles)
+                for piece, times in alike.items():
+                    self.breakdown.add(piece.sites, cycles, times)
 
 
 @exact
@@ -206,29 +253,40 @@ def model_program(
     progress: Progress = quiet,
     keys: Sequence[Path | str] = (),
     inputs: Files | None = None,
+    warm: bool = False,
+    trace: Path | str | None = None,
 ) -> Modelled:
     """The time and the work of `program`: by default flat, unless it is long and repeats itself.
 
-    `keys` and `inputs` are a client's files, as for `run_program`. Only their shapes matter.
+    Args:
+        keys, inputs: A client's files, as for `run_program`. Only their shapes matter.
+        warm: Start with the tables, and as many inputs, keys and plaintexts as fit, on the chip. The outputs
+            stay there.
+        trace: Where to write a timeline with the HE ops and the source lines. It takes the flat method.
     """
-    program, config = for_client(program, config, keys, inputs)
+    program, fitted = for_client(program, config, keys, inputs)
+    config = replace(fitted, clock_mhz=config.clock_mhz)
     method = method and choose(method, get_args(Method), "method")
-    pieces, notes, _ = recording = record(program, config.scheme, options, seed)
-    compiler, excerpts = _Compiler(program.name, pieces, config, options), _excerpts(pieces, config)
+    if trace is not None and method == "blocks":
+        raise InputError("a trace shows every instruction, so it needs the method flat")
+    recording = record(program, config.scheme, options, seed)
+    pieces = recording.pieces
+    timer, excerpts = _Timer(program.name, pieces, config, options, warm), _excerpts(pieces, config)
     whole = sum(piece.limbs for piece in pieces)
     sampled = sum(piece.limbs for excerpt in excerpts for piece in pieces[excerpt.start : excerpt.stop])
-    method = method or ("flat" if whole <= max(_SHORT_LIMBS, 1.25 * sampled) else "blocks")
+    method = method or (
+        "flat" if trace is not None or whole <= max(_SHORT_LIMBS, 1.25 * sampled) else "blocks"
+    )
     if method == "flat":
         check_length(program.name, pieces)
         progress(f"compiling {program.name}")
-        binary = compiler.binary(0, len(pieces), lambda index: pieces[index].phase)
-        timing, instructions = time_binary(binary), len(binary.phases)
+        timer.add_all(trace)
     else:
-        phases, instructions = {name: Work() for name in ("program", *(piece.phase for piece in pieces))}, 0
         for number, excerpt in enumerate(excerpts, 1):
             progress(f"compiling excerpt {number} of {len(excerpts)} from {program.name}")
-            instructions += compiler.add_excerpt(excerpt, phases)
-        timing = Timing(config.machine, phases)
+            timer.add_excerpt(excerpt)
+    timing = Timing(config.machine, timer.phases, config.clock_mhz)
     refresh = Refresh.of(recording, timing)
-    warnings = warnings_of(config.machine, refresh) + fusion_warnings(config.machine, compiler.fusion_needs)
-    return Modelled(timing, method, instructions, notes, refresh, warnings)
+    warnings = warnings_of(config.machine, refresh) + fusion_warnings(config.machine, timer.fusion_needs)
+    lines, ops = timer.breakdown.lines(recording.bootstrappings), timer.breakdown.ops()
+    return Modelled(timing, method, timer.instructions, recording.notes, refresh, warnings, lines, ops)

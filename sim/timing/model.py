@@ -11,8 +11,6 @@ from .course import Course
 from .course import Event as Event
 from .work import Work as Work
 
-CLOCK_HZ = 1e6 * PAPER_CLOCK_MHZ
-
 
 @dataclass(frozen=True)
 class Timing:

@@ -8,10 +8,12 @@ The head and the tail of a long one are pieces of their own, since only they mee
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple, cast
 
 from ...base.errors import InputError
+from ...base.source import Line, current_line
+from ...compiler.graph import Site
 from ...compiler.recorder import MAX_NODES
 from ...frontend.program import Program
 from ...frontend.session import Note, Options, Results, Session, Value
@@ -38,11 +40,15 @@ class Variable:
 
 
 class Call(NamedTuple):
-    """`function` is a primary function, `output`, or the `enter` or `leave` of an HE op."""
+    """`function` is a primary function, `output`, or the `enter` or `leave` of an HE op.
+
+    An `output` has a `site`, and so has the `enter` of an op that is not part of another.
+    """
 
     function: str
     arguments: tuple[Any, ...]
     result: Variable | None = None
+    site: Site | None = None
 
     @property
     def limbs(self) -> int:
@@ -73,6 +79,7 @@ class Piece:
         limbs: How many it computes or stores: a measure of its length.
         constants: A bit for each limb of a key or a plaintext that it loads.
         reads: The variables that it takes from earlier pieces or from the inputs.
+        sites: One for each call that has one. A block that runs again has the same calls and other sites.
     """
 
     phase: str
@@ -83,13 +90,26 @@ class Piece:
     reads: set[Variable]
     writes: set[Variable]
     has_output: bool
+    sites: tuple[Site, ...]
 
 
 class _Block(NamedTuple):
     function: object  # Held so that no other object can take its id.
     parameters: tuple[Value, ...]
-    pieces: list[Piece]
+    pieces: dict[Line | None, list[Piece]]  # By the line that applied it.
     results: Value | tuple[Value, ...]
+
+    def pieces_at(self, line: Line | None) -> list[Piece]:
+        """What had no line of its own inside the block belongs to the one that applies it."""
+        if line not in self.pieces:
+            first, pieces = next(iter(self.pieces.items()))
+            self.pieces[line] = [
+                replace(
+                    piece, sites=tuple(s._replace(line=line) if s.line == first else s for s in piece.sites)
+                )
+                for piece in pieces
+            ]
+        return self.pieces[line]
 
 
 def _fresh(a: Value) -> Value:
@@ -105,7 +125,7 @@ class Tape:
         self.pieces: list[Piece] = []
         self._scheme, self._shapes = scheme, DryRun()
         self._calls: list[Call] = []
-        self._phase, self._recorded = "program", 0
+        self._phase, self._recorded, self._depth = "program", 0, 0
         self._forms: dict[tuple[Any, ...], int] = {}
         self._bits: dict[tuple[Constant, int], int] = {}
         self._blocks: dict[tuple[Any, ...], _Block] = {}
@@ -129,8 +149,11 @@ class Tape:
             self.cut()
             self._phase = outer
         else:
-            self._calls.append(Call("enter", (name,)))
+            site = None if self._depth else Site(self._phase, name, current_line())
+            self._calls.append(Call("enter", (name,), site=site))
+            self._depth += 1
             yield
+            self._depth -= 1
             self._calls.append(Call("leave", ()))
         if self._recorded + len(self._calls) > MAX_CALLS or len(self.pieces) > MAX_PIECES:
             raise InputError(f"the program passes the limit of {MAX_CALLS:,} calls or {MAX_PIECES:,} pieces")
@@ -153,7 +176,8 @@ class Tape:
 
     def output(self, name: str, value: Value, expected: Slots | None) -> None:
         self.cut()
-        self._calls += [Call("output", (poly,)) for poly in value.polys]
+        site = Site(self._phase, "output", current_line())
+        self._calls += [Call("output", (poly,), site=site) for poly in value.polys]
         self.cut()
 
     def _assign(self, target: Value, source: Value) -> Value:
@@ -173,11 +197,13 @@ class Tape:
             self._assign(parameter, operand)
         self.cut()
         if known:
-            self.pieces += known.pieces
+            self.pieces += known.pieces_at(current_line())
         else:
             start, results = len(self.pieces), run(*parameters)
             self.cut()
-            known = self._blocks[key] = _Block(function, parameters, self.pieces[start:], results)
+            known = self._blocks[key] = _Block(
+                function, parameters, {current_line(): self.pieces[start:]}, results
+            )
         if isinstance(known.results, tuple):
             return cast(Results, tuple(self._assign(_fresh(a), a) for a in known.results))
         return cast(Results, self._assign(_fresh(known.results), known.results))
@@ -202,14 +228,15 @@ class Tape:
 
         form = self._phase, *((c.function, anonymous([*c.arguments, c.result])) for c in calls)
         limbs, constants = sum(call.limbs for call in calls), 0
-        for function, arguments, _ in calls:
+        for function, arguments, *_ in calls:
             if function == "load":
                 for prime in arguments[1]:
                     constants |= 1 << self._bits.setdefault((arguments[0], prime), len(self._bits))
         writes = {call.result for call in calls if call.result}
         reads = {variable for variable in numbers if isinstance(variable, Variable)} - writes
         number, has_output = self._forms.setdefault(form, len(self._forms)), calls[-1].function == "output"
-        return Piece(self._phase, calls, number, limbs, constants, reads, writes, has_output)
+        sites = tuple(call.site for call in calls if call.site)
+        return Piece(self._phase, calls, number, limbs, constants, reads, writes, has_output, sites)
 
 
 class _TapedSession(Session):
@@ -237,6 +264,12 @@ class Recording(NamedTuple):
     pieces: list[Piece]
     notes: dict[str, Note]
     bootstrappers: set[Bootstrapper]
+
+    @property
+    def bootstrappings(self) -> list[Line | None]:
+        """The line behind each."""
+        runs = groupby((piece for piece in self.pieces if piece.sites), lambda piece: piece.phase)
+        return [next(pieces).sites[0].line for phase, pieces in runs if phase == "recover"]
 
 
 class Survey(NamedTuple):

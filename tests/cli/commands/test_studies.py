@@ -49,6 +49,16 @@ def test_sweep_writes_a_table_and_a_plot(arkfhe, tmp_path, no_synthesis):
     assert "$chatty$ on tiny" in (tmp_path / "sweep.svg").read_text()
 
 
+def test_sweep_without_areas_and_over_clocks(arkfhe, tmp_path, monkeypatch):
+    monkeypatch.delattr(sweep, "chip_area")
+    words = "hmult", "--preset", "tiny", "--warm", "--with", "scratchpad_limbs=400"
+    fields = "--vary", "model.clock_mhz=500,1000", "--no-area", "--workers", 1, "--out", tmp_path
+    slow, fast = arkfhe("sweep", *words, *fields)[1]["points"]
+    assert slow["chip_seconds"] == 2 * fast["chip_seconds"] == 2 * arkfhe("model", *words)[1]["chip_seconds"]
+    assert (fast["clock_mhz"], fast["area_mm2"], fast["edap"], fast["pareto"]) == ("1000", None, None, False)
+    assert "clock_mhz" in (tmp_path / "sweep.svg").read_text()
+
+
 @pytest.mark.full
 def test_sweep_takes_its_areas_from_synthesis(arkfhe, tmp_path):
     _, report = arkfhe("sweep", "hmult", "--preset", "tiny", "--vary", "macs_per_lane=1,6", "--out", tmp_path)

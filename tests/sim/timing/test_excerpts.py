@@ -47,6 +47,13 @@ def assert_agreement(
     assert blocks.timing.cycles == pytest.approx(flat.timing.cycles, rel=0.02)
     for kind, count in flat.timing.total.multiplications.items():
         assert blocks.timing.total.multiplications[kind] == pytest.approx(count, rel=0.002)
+    assert sum(entry.cycles for entry in blocks.lines) == pytest.approx(blocks.timing.cycles, rel=0.001)
+    margin, estimated = 0.02 * flat.timing.cycles, {entry.line: entry for entry in blocks.lines}
+    for entry in (entry for entry in flat.lines if entry.cycles > margin):
+        assert estimated[entry.line].bootstrappings == entry.bootstrappings
+        assert estimated[entry.line].cycles == pytest.approx(entry.cycles, abs=margin)
+    estimated = {entry.op: entry.cycles for entry in blocks.ops}
+    assert all(abs(estimated.get(entry.op, 0) - entry.cycles) < margin for entry in flat.ops)
 
 
 @pytest.mark.parametrize("scratchpad_limbs", [400, 4096], ids=["keys are reloaded", "keys stay"])

@@ -11,7 +11,7 @@ from ...base.unmarked import check_unmarked, write_unmarked
 from ...frontend.program import Program
 from ...frontend.session import Options
 from ...golden.ckks.ciphertext import Ciphertext
-from ...golden.ckks.constants import RELIN, SwitchKey
+from ...golden.ckks.constants import SwitchKey
 from ...golden.ckks.params import Scheme
 from ...golden.clients.base import Client, step_of
 from ...golden.clients.routes import MAX_ROUTE
@@ -22,12 +22,13 @@ from ..timing.tape import survey
 
 def key_list(scheme: Scheme, keys: Collection[SwitchKey]) -> dict[str, Any]:
     """As `Context.generate_keys` takes it."""
-    steps = (step_of(scheme, key) for key in keys)
+    steps = {step_of(scheme, key) for key in keys}
+    kinds = {(key.kind, key.element) for key in keys}  # A plan may use one key in several sizes.
     return {
         "rotations": sorted(step for step in steps if step is not None),
-        "relinearization": RELIN in keys,
-        "conjugation": SwitchKey("galois", 2 * scheme.degree - 1) in keys,
-        "bootstrapping": SwitchKey("to_ephemeral") in keys,
+        "relinearization": ("relin", 1) in kinds,
+        "conjugation": ("galois", 2 * scheme.degree - 1) in kinds,
+        "bootstrapping": ("to_ephemeral", 1) in kinds,
     }
 
 

@@ -9,6 +9,8 @@ from functools import partial
 from typing import Any, Generic
 
 import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.polynomial.chebyshev import Chebyshev as Series
 from numpy.polynomial.chebyshev import chebinterpolate
 from numpy.typing import ArrayLike, NDArray
 
@@ -23,8 +25,9 @@ from ..ckks.primary import P
 from ..ckks.scale import TWO, Scale
 
 MAX_DEGREE = 1023
+_UNIT = (-1, 1)
 
-# An operand counts as outside [-1, 1] once the highest T_k, at most 1 inside, is about half of this.
+# An operand counts as outside the interval once the highest T_k, at most 1 inside, is about half of this.
 _MOST_GROWTH = 4
 
 Coefficient = float | Plaintext
@@ -130,7 +133,22 @@ class _Basis(Generic[P]):
         )
 
 
-def _sampled(function: Callable[[Any], Any], nodes: NDArray[np.float64]) -> Any:
+def _shown(interval: tuple[float, float]) -> str:
+    return f"[{float(interval[0]):g}, {float(interval[1]):g}]"
+
+
+def _middle_and_radius(interval: tuple[float, float]) -> tuple[float, float]:
+    low, high = map(float, interval)
+    if not high / 2 - low / 2 > 2**-60:
+        raise InputError(f"an interval must run from a lower end to a higher one, unlike {_shown(interval)}")
+    return low / 2 + high / 2, high / 2 - low / 2
+
+
+def _sampled(
+    function: Callable[[Any], Any], interval: tuple[float, float], nodes: NDArray[np.float64]
+) -> Any:
+    middle, radius = _middle_and_radius(interval)
+    nodes, where = middle + radius * nodes, f"on all of {_shown(interval)}"
     try:
         with np.errstate(all="ignore"):
             try:
@@ -140,69 +158,100 @@ def _sampled(function: Callable[[Any], Any], nodes: NDArray[np.float64]) -> Any:
             if np.shape(given)[:1] != nodes.shape:
                 given = [function(node) for node in nodes.tolist()]
     except (ArithmeticError, TypeError, ValueError) as error:
-        raise InputError(f"the function must be defined on all of [-1, 1], and it raised: {error}") from error
+        raise InputError(f"the function must be defined {where}, and it raised: {error}") from error
     values = complex_array(given, "the function must return numbers")
     if not np.isfinite(values).all():
-        raise InputError("the function must be finite on all of [-1, 1]; map its interval to that one")
+        raise InputError(f"the function must be finite {where}; give the interval on which it is")
     return values if values.imag.any() else values.real.copy()
 
 
 class Chebyshev:
-    """Σ c_k·T_k(x) for x in [-1, 1], in ⌈log2(degree + 1)⌉ levels and about 2√degree HMults.
+    """Σ c_k·T_k(t), in ⌈log2(degree + 1)⌉ levels and about 2√degree HMults.
 
     Args:
         coefficients: c_0 … c_degree. Each is a number, or a vector to give every slot its own polynomial.
             A coefficient of exactly zero costs nothing.
+        interval: Where the operand x must lie. t is x, with that interval mapped to [-1, 1]. Mapping takes
+            one more level, unless 2 is a whole multiple of the interval's width.
+
+    Attributes:
+        reach: The largest magnitude in the interval, or 0 if that is the default one.
     """
 
-    def __init__(self, coefficients: ArrayLike) -> None:
+    @exact
+    def __init__(self, coefficients: ArrayLike, *, interval: tuple[float, float] = _UNIT) -> None:
+        self.interval, self.reach = interval, 0 if interval == _UNIT else float(max(map(abs, interval)))
+        self._middle, self._radius = _middle_and_radius(interval)
+        gain = 1 / self._radius
+        self._gain = round(gain) if math.isclose(gain, round(gain), rel_tol=1e-14) else gain
         table = complex_array(coefficients, "coefficients must be numbers, or vectors of one length")
         if table.ndim > 2 or not np.isfinite(table).all() or not table[1:].any():
             raise InputError("coefficients must be finite numbers or vectors, and make a degree of 1 or more")
         table = table.reshape(len(table), -1)
         self.degree = int(np.flatnonzero(table.any(axis=1))[-1])
         check_range("the degree", self.degree, 1, MAX_DEGREE)
-        self.levels = self.degree.bit_length()
+        self._depth, self.name = self.degree.bit_length(), f"a polynomial of degree {self.degree}"
+        self.levels = self._depth + isinstance(self._gain, float)
         # T_k multiplies an error in T_2 by about k / 2, and by more near the ends of the interval.
         sizes = np.abs(table).max(axis=1)
         self._size, self._slope = math.hypot(*sizes), math.hypot(*(sizes * np.arange(len(sizes)))) / 2
-        self._sum = _plan(table, self.levels - 1, baby_steps=1 << (self.levels + 1) // 2)
+        self._sum = _plan(table, self._depth - 1, baby_steps=1 << (self._depth + 1) // 2)
 
     @staticmethod
     @exact
-    def interpolating(function: Callable[[Any], Any], degree: int) -> Chebyshev:
+    def interpolating(
+        function: Callable[[Any], Any], degree: int, *, interval: tuple[float, float] = _UNIT
+    ) -> Chebyshev:
         """The polynomial that meets `function` at the Chebyshev nodes. It keeps an odd or even symmetry.
 
         The function is given an array or, if it cannot take one, a number at a time.
         """
         check_range("the degree", degree, 1, MAX_DEGREE)
-        coefficients = np.asarray(chebinterpolate(partial(_sampled, function), degree))
+        coefficients = np.asarray(chebinterpolate(partial(_sampled, function, interval), degree))
         negligible = np.abs(coefficients) < 1e-14 * np.abs(coefficients).max()
-        return Chebyshev(np.where(negligible, 0, coefficients))
+        return Chebyshev(np.where(negligible, 0, coefficients), interval=interval)
+
+    @staticmethod
+    @exact
+    def from_monomials(coefficients: ArrayLike, *, interval: tuple[float, float] = _UNIT) -> Chebyshev:
+        """Σ coefficients[k]·x^k, for x in `interval`."""
+        powers = complex_array(coefficients, "coefficients must be numbers")
+        if powers.ndim > 1:
+            raise InputError(f"coefficients must be a list of numbers, and not of shape {powers.shape}")
+        check_range("the degree", len(powers) - 1, 1, MAX_DEGREE)
+        middle, radius = _middle_and_radius(interval)
+        with np.errstate(all="ignore"):
+            series: Any = Polynomial(powers)(Series([middle, radius]))
+        return Chebyshev(series.coef, interval=interval)
 
     def _check_interval(self, message: Slots) -> None:
-        """Outside [-1, 1], T_k(x) grows as the k-th power of |x ± √(x² - 1)|. Noise may carry x past 1."""
+        """Outside [-1, 1], T_k(t) grows as the k-th power of |t ± √(t² - 1)|. Noise may carry t past 1."""
         with np.errstate(all="ignore"):
-            growth = np.abs(np.real(np.arccosh(message))) * self.degree
+            growth = np.abs(np.real(np.arccosh((message - self._middle) / self._radius))) * self.degree
         if growth.max() > np.log(_MOST_GROWTH):
             worst = complex(message[int(growth.argmax())])
             shown = worst.real if abs(worst.imag) < 1e-3 * abs(worst.real) else worst
             raise InputError(
-                f"a slot of {shown:.6g} is outside the interval [-1, 1] of a Chebyshev polynomial; "
-                "divide the operand by its bound B, and approximate f(B·x) instead"
+                f"a slot of {shown:.6g} is outside the interval {_shown(self.interval)} of a Chebyshev "
+                "polynomial; give it an interval that holds every value"
             )
 
     @exact
     def __call__(self, ev: Evaluator[P], x: Ciphertext[P], scale: Scale | None = None) -> Ciphertext[P]:
         """The polynomial of `x`, at exactly `scale` or else the standard one."""
-        name = f"a polynomial of degree {self.degree}"
+        if as_one_step := getattr(ev, "call_polynomial", None):  # A session, which may first bootstrap `x`.
+            return as_one_step(self, x, scale)
         ev.guard.operands(x)
-        ev.require_levels(x, self.levels, name)
+        ev.require_levels(x, self.levels, self.name)
         if (message := ev.guard.inspect(x)) is not None:
             self._check_interval(message)
-        if self.levels > 1:
-            ev.guard.amplified(x, self._slope, self._size, name)
-        level = x.level - self.levels + 1
+        if self._middle:
+            x = ev.add_const(x, -self._middle)
+        if self._gain != 1:
+            x = ev.multiply_const(x, self._gain)
+        if self._depth > 1:
+            ev.guard.amplified(x, self._slope, self._size, self.name)
+        level = x.level - self._depth + 1
         return ev.rescale(_evaluate(ev, _Basis(ev, x), self._sum, level, ev.product_scale(level, scale)))
 
 

@@ -75,3 +75,41 @@ def test_a_function_of_one_number_is_interpolated(function, clear, small, rng, a
 def test_a_function_must_exist_on_the_interval(function):
     with pytest.raises(InputError, match=r"on all of \[-1, 1\]"):
         Chebyshev.interpolating(function, 7)
+
+
+@pytest.mark.parametrize(
+    ("interval", "levels"), [((-4, 4), 6), ((3, 5), 5), ((0, 1), 5), ((100, 100.3), 6), ((-9, -2), 6)]
+)
+def test_any_interval(interval, levels, small, rng, assert_decrypts):
+    def wave(x):
+        return np.sin(28 * x / (interval[1] - interval[0]) + 1)
+
+    x, sine = rng.uniform(*interval, 8), Chebyshev.interpolating(wave, 31, interval=interval)
+    result = sine(small.evaluator, small.encrypt(x, level=9))
+    assert (sine.levels, result.level) == (levels, 9 - levels)
+    assert_decrypts(small, result, wave(x), bits=20)
+
+
+@pytest.mark.parametrize("interval", [(-1, 1), (-3, 3), (1, 2.5)])
+@pytest.mark.parametrize("powers", [[0, 2], [0.5, 0.197, 0, -0.004], [1j, 0, 1, 0, 0], [1, -1, 0.5, 0, 0.1]])
+def test_monomial_coefficients(powers, interval, small, rng, assert_decrypts):
+    x = rng.uniform(*interval, 8)
+    result = Chebyshev.from_monomials(powers, interval=interval)(small.evaluator, small.encrypt(x, level=9))
+    assert_decrypts(small, result, np.polyval(powers[::-1], x), bits=22)
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: Chebyshev([0, 1], interval=(2, 2)), r"to a higher one, unlike \[2, 2\]"),
+        (lambda: Chebyshev([0, 1], interval=(0, np.inf)), "finite"),
+        (lambda: Chebyshev([0, 1], interval=4), "interval must be a list"),
+        (lambda: Chebyshev.interpolating(np.log, 7, interval=(-1, 3)), r"on all of \[-1, 3\]"),
+        (lambda: Chebyshev.from_monomials([3]), "the degree"),
+        (lambda: Chebyshev.from_monomials(np.ones((3, 2))), "a list of numbers"),
+        (lambda: Chebyshev.from_monomials(np.ones(400), interval=(-99, 99)), "finite"),
+    ],
+)
+def test_a_bad_interval_or_list_of_monomials_is_refused(make, cause):
+    with pytest.raises(InputError, match=cause):
+        make()

@@ -12,5 +12,5 @@ def program(he: Session, *, slots: int = 16, steps: int = 6) -> None:
     x = he.input("x", values)
     y = he.input("guess", [1.0])
     for _ in range(steps):
-        y = he.multiply(y, he.add_const(he.negate(he.multiply(x, y)), 2))
+        y = y * (2 - x * y)
     he.output("inverse", y, expected=1 / values)

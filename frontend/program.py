@@ -4,7 +4,7 @@ import inspect
 import math
 import traceback
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,8 +12,11 @@ from ..base.arguments import exact_fields, plain, refusal
 from ..base.errors import ArkError, InputError
 from ..base.files import read_text
 from ..base.settings import boolean, integer, named
+from ..golden.ckks.params import Scheme
 from ..golden.clients.base import Client
-from .session import Session
+from .placement import Plan
+from .planning import plan_for
+from .session import Options, Session
 
 MAX_PROGRAM_BYTES = 1 << 20
 
@@ -24,6 +27,7 @@ class Program:
 
     Attributes:
         client: Whose keys and ciphertexts it runs on, if not on ones that are made up for the run.
+        plans: Where it bootstraps, by scheme, options and seed, as far as that is settled already.
     """
 
     name: str
@@ -31,6 +35,7 @@ class Program:
     path: Path | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)
     client: Client | None = None
+    plans: Mapping[Any, Plan | None] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         exact_fields(self)
@@ -46,11 +51,22 @@ class Program:
         """`message`, after the line of the file that is being run, if there is a file."""
         return _located(self.path, traceback.extract_stack(), message) if self.path else message
 
-    def __call__(self, session: Session) -> None:
+    def planned(self, scheme: Scheme, options: Options, seed: int) -> "Program":
+        """The program with its bootstrappings placed, so that several runs of it look ahead only once."""
+        if (scheme, options, seed) in self.plans:
+            return self
+        return replace(self, plans={(scheme, options, seed): plan_for(self._run, scheme, options, seed)})
+
+    def _run(self, session: Session) -> None:
         if self.client:
             session.serve(self.client)
+        self.function(session, **self.settings)
+
+    def __call__(self, session: Session) -> None:
+        case = session.scheme, session.options, session.seed
+        session.follow(self.planned(*case).plans[case])
         try:
-            self.function(session, **self.settings)
+            self._run(session)
         except (Exception, SystemExit) as error:
             if self.path is None:
                 raise

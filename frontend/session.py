@@ -1,31 +1,32 @@
 """What a program is written against: an evaluator with inputs, outputs and automatic bootstrapping."""
 
-import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, TypeVar
+from typing import Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arguments import exact, exact_fields, real, whole
+from ..base.arguments import exact, exact_fields, real, refusal, whole
 from ..base.errors import InputError
-from ..base.ranges import check_range
+from ..base.ranges import check_range, is_power_of_two
 from ..golden.circuits.bootstrap import Bootstrapper, check_bound
+from ..golden.circuits.chebyshev import Chebyshev
+from ..golden.circuits.dense import as_vector, first_values, padded, slots_for, with_length
 from ..golden.circuits.linear import Strategy
 from ..golden.ckks.ciphertext import Ciphertext
-from ..golden.ckks.constants import Plaintext, as_slots
 from ..golden.ckks.counting import Shape
 from ..golden.ckks.encoding import Slots
-from ..golden.ckks.evaluator import Evaluator
 from ..golden.ckks.guard import Witness
 from ..golden.ckks.params import Scheme
 from ..golden.ckks.primary import Primary
-from ..golden.ckks.scale import TWO
+from ..golden.ckks.scale import TWO, Scale
 from ..golden.clients.base import Client
+from .operators import Operators
+from .placement import Placer, Plan, each
+from .steps import Results, Step, SteppingEvaluator, Use
+from .vectors import Value, VectorEvaluator
 
-Value = Ciphertext[Any]
-Results = TypeVar("Results", bound=Value | tuple[Value, ...])
 Note = str | int | float
 
 # The imaginary part of a real message is noise: less than this share of its bound, or than bootstrapping's
@@ -68,19 +69,20 @@ class Host(Protocol):
     def output(self, name: str, value: Value, expected: Slots | None) -> None: ...
 
 
-class Session(Evaluator[Any]):
+class Session(SteppingEvaluator):
     """An evaluator with inputs, outputs and bootstrapping.
 
-    `multiply`, `multiply_const`, `multiply_plain` and `apply` first bootstrap an operand that they would
-    leave too low to be bootstrapped later. A ciphertext is bootstrapped once, however often it is used.
+    It bootstraps where its plan says. Without one, `multiply`, `multiply_const`, `multiply_plain` and `apply`
+    first bootstrap an operand that they would leave too low to be bootstrapped later.
 
     Attributes:
         rng: The source of a program's test data. Every run with one seed draws the same values.
         strategy: What to pass to `LinearTransform`.
-        automatic: Set it to False to spend the levels that are otherwise kept for bootstrapping.
+        automatic: While it is False, only explicit calls bootstrap.
         bound: The real and imaginary parts of whatever is bootstrapped must lie within ±bound.
         notes: What the commands print beside their figures: sizes, assumptions and measurements.
         bootstrapped_by: Each `Bootstrapper` that the program has called.
+        is_inside: Whether a step is running, of which any further call is only a part.
         needs_data: Whether the program is about to run, so that the shape of an input is not enough.
     """
 
@@ -90,13 +92,14 @@ class Session(Evaluator[Any]):
         super().__init__(scheme, primary, of_limb=options.of_limb, optimize=options.optimize)
         if seed < 0:
             raise InputError(f"seed must not be negative, and is {seed}")
+        self.options, self.seed = options, seed
         self.rng = np.random.default_rng(seed)
         self.strategy: Strategy = "min_ks" if options.min_ks else "baseline"
         self.automatic = True
         self.bound: float = 1
         self.notes: dict[str, Note] = {}
         self._host = host
-        self._manual = Evaluator(scheme, primary, of_limb=options.of_limb, optimize=options.optimize)
+        self._manual = VectorEvaluator(scheme, primary, of_limb=options.of_limb, optimize=options.optimize)
         self.bootstrapped_by: set[Bootstrapper] = set()
         self.guard.witness, self.guard.on_bootstrap = host.witness, self.bootstrapped_by.add
         self._manual.guard = self.guard
@@ -107,7 +110,8 @@ class Session(Evaluator[Any]):
         self._names: dict[str, dict[str, None]] = {"input": {}, "output": {}}
         self._bootstrappers: dict[tuple[int, float], Bootstrapper] = {}
         self._bootstrappings = 0
-        self._refreshed: dict[int, tuple[weakref.ref[Value], Value]] = {}
+        self._operators, self._placer = Operators(self), Placer(self)
+        self.is_inside = False
 
     # Inputs and outputs
 
@@ -123,39 +127,73 @@ class Session(Evaluator[Any]):
     def serve(self, client: Client) -> None:
         """Take inputs from the client's files, rotate with the keys that it gave, and suit outputs to it."""
         self._client = client
-        self.route = self._manual.route = client.route
+        self.route_by(client.route)
+        self._manual.route_by(client.route)
 
     @exact
-    def input(self, name: str, values: ArrayLike | None = None, *, level: int | None = None) -> Value:
+    def input(
+        self,
+        name: str,
+        values: ArrayLike | None = None,
+        *,
+        level: int | None = None,
+        length: int | None = None,
+    ) -> Value:
         """A ciphertext that starts in off-chip memory: by default at the level that bootstrapping leaves,
         or the top level of a scheme that does not bootstrap.
 
         A client's file of this name takes the place of `values` and `level`. With neither a file nor values,
         the program can still be compiled and timed, for a fresh ciphertext.
+
+        Args:
+            length: The message is this many of the file's first slots. By default it is as long as `values`
+                if their number is no power of two, and otherwise all the slots.
         """
         self._claim("input", name)
+        message = None if values is None else as_vector(values)
+        if length is not None:
+            check_range("length", length, 1, self.scheme.max_slots)
+            if message is not None and len(message) != length:
+                raise InputError(f"the input {name!r} has {len(message)} values, and its length is {length}")
+        elif message is not None and not is_power_of_two(len(message)):
+            length = len(message)
+
+        def enter() -> Value:
+            return replace(self._enter(name, message, length, level), algebra=self._operators)
+
+        return self.step(Step("input", Use.EXACT), enter)
+
+    def _enter(self, name: str, message: Slots | None, length: int | None, level: int | None) -> Value:
         client, scheme = self._client, self.scheme
         if client and name in client.inputs:
-            self._values_replaced |= values is not None
-            return client.enter(self._manual, self._host.given(name, client.inputs[name]))
-        message = None if values is None else as_slots(values)
-        slots = None if message is None else len(message)
-        scheme.check_slots(slots or 1)
+            self._values_replaced |= message is not None
+            return self._from_client(client, name, client.inputs[name], length)
+        count = length if message is None else len(message)
+        if count and count > scheme.max_slots:
+            raise InputError(
+                f"the input {name!r} has {count} values, and a ciphertext has {scheme.max_slots} slots; "
+                "split it, or use a larger ring"
+            )
         if level is None:
             level = self.bootstrapper().output_level if scheme.bootstrap else scheme.max_level
         check_range("level", level, 0, scheme.max_level)
         if message is not None and (client is None or client.context):
-            return self._host.input(name, message, level)
+            return with_length(self._host.input(name, padded(message), level), len(message))
         if self.needs_data:
             remedy = " and its keys as --keys" * (client is None)
             if client and message is not None:
                 remedy = f", since only the client encrypts under {client.library}'s keys"
             raise InputError(f"the input {name!r} has no file; give it as --input {name}=FILE{remedy}")
-        shape = (Shape(scheme.q[: level + 1]),) * 2
+        shape, slots = (Shape(scheme.q[: level + 1]),) * 2, count and slots_for(count)
         fresh = Ciphertext(shape, scheme.scale_at(level), slots or scheme.max_slots, scheme)
-        if client:
-            return client.enter(self._manual, self._host.given(name, client.as_encrypted(fresh, slots)))
-        return self._host.given(name, fresh)
+        return self._from_client(client, name, client.as_encrypted(fresh, slots) if client else fresh, length)
+
+    def _from_client(self, client: Client | None, name: str, a: Value, length: int | None) -> Value:
+        if length and length > a.slots:
+            raise InputError(f"the input {name!r} has {length} values, and its file only {a.slots} slots")
+        a = self._host.given(name, a)
+        a = client.enter(self._manual, a) if client else a
+        return first_values(self._manual, a, length or a.slots, self.strategy)
 
     @exact
     def output(
@@ -174,16 +212,19 @@ class Session(Evaluator[Any]):
         """
         self._claim("output", name)
         self.guard.operands(value)
+        value = replace(value, algebra=None)
         if self._client:
             value = self._client.leave(self._manual, value)
         if self._values_replaced:  # Both speak of values that the program did not get.
             expected = measure = None
-        message = None if expected is None else as_slots(expected)
-        if message is not None and len(message) > value.slots:
-            raise InputError(f"the output {name} has {value.slots} slots, but {len(message)} are expected")
+        message = None if expected is None else as_vector(expected)
+        count = 1 if message is None else len(message)
+        if count not in (1, value.length) and (value.is_padded or value.slots % count):
+            has = f"{value.length} values" if value.is_padded else f"{value.slots} slots"
+            raise InputError(f"the output {name} has {has}, but {count} are expected")
         self._host.output(name, value, message)
         if measure and (decrypted := self.guard.inspect(value)) is not None:
-            self.note(**measure(decrypted))
+            self.note(**measure(decrypted[: value.length]))
 
     def note(self, **notes: Note) -> None:
         """Add to `notes`. Whatever is not a finite number is kept as text."""
@@ -192,26 +233,70 @@ class Session(Evaluator[Any]):
             is_number = isinstance(plain, int) or (isinstance(plain, float) and np.isfinite(plain))
             self.notes[name] = plain if is_number else str(plain)
 
-    # Blocks
+    # Steps and blocks
+
+    def follow(self, plan: Plan | None) -> None:
+        """Bootstrap by `plan`, whose first step is the next one."""
+        self._placer = Placer(self, plan)
+
+    def step(self, step: Step, run: Callable[..., Results], *operands: Value) -> Results:
+        nested, self.is_inside = self.is_inside, True
+        try:
+            if self.scheme.bootstrap is None or not all(isinstance(a, Ciphertext) for a in operands):
+                return run(*operands)
+            results = run(*self._placer.operands(step, operands, nested=nested))
+            return results if nested else self._placer.results(results)
+        finally:
+            self.is_inside = nested
+
+    @property
+    def evaluator(self) -> VectorEvaluator:
+        """The one that operators compute with, so that inside a block they do not bootstrap."""
+        return self._manual if self.is_inside else self
+
+    def call(self, block: Callable[..., Value], a: Value) -> Value:
+        """`apply`, for an operator."""
+        return block(self._manual, a) if self.is_inside else self.apply(block, a)
+
+    def call_polynomial(self, polynomial: Chebyshev, x: Value, scale: Scale | None) -> Value:
+        """A direct call, `polynomial(he, x)`, as one step."""
+
+        def run(x: Value) -> Value:
+            self.require_levels(x, polynomial.levels, polynomial.name)
+            return polynomial(self._manual, x, scale)
+
+        return self.step(Step("polynomial", Use.ANY, polynomial.levels, reach=polynomial.reach), run, x)
 
     @exact
     def apply(self, block: Callable[..., Results], *operands: Value) -> Results:
         """`block(evaluator, *operands)`, for a `Chebyshev`, a `LinearTransform` or a function of your own.
 
-        Operands first get the `block.levels` that it takes, if it says. Nothing is bootstrapped inside.
-        The cycle model calls a block only once for operands of the same levels, scales and slots, so its
-        work and its plaintexts must depend on nothing else.
+        Operands first get the levels that it takes. Nothing is bootstrapped inside. The cycle model calls a
+        block only once for operands of the same levels, scales and lengths, so its work and its plaintexts
+        must depend on nothing else.
         """
         levels = whole(getattr(block, "levels", 0), "a block's levels")
-        operands = tuple(self.ensure(a, levels) for a in operands)
-        if self.scheme.bootstrap and self.automatic and operands:
-            limits = self.bootstrapper(operands[0].slots, self.bound)
-            if levels > limits.levels_left and operands[0].level - levels < limits.input_level:
-                self._overlong_block = levels
-        return self._call_block(block, operands)
+        step = Step("apply", Use.RESERVE, levels, reach=block.reach if isinstance(block, Chebyshev) else 0)
+
+        def run(*operands: Value) -> Results:
+            if self.scheme.bootstrap and self.automatic and operands:
+                limits = self.bootstrapper(operands[0].slots, self.bound)
+                if levels > limits.levels_left and operands[0].level - levels < limits.input_level:
+                    self._overlong_block = levels
+            # Each result is a value of its own, as on the cycle model's tape, even if it is an operand.
+            results = cast(Results, self._call_block(block, operands))
+            return each(results, lambda _, a: replace(a, algebra=self._operators))
+
+        if isinstance(block, Bootstrapper):
+            step = Step("apply", Use.LATEST, block.input_level, fixed=True)
+        return self.step(step, run, *operands)
 
     def _call_block(self, block: Callable[..., Results], operands: tuple[Value, ...]) -> Results:
-        return block(self._manual, *operands)
+        results = block(self._manual, *operands)
+        for a in results if isinstance(results, tuple) else [results]:
+            if not isinstance(a, Ciphertext):
+                raise refusal("a block's result", "a ciphertext or a tuple of them", a)
+        return results
 
     # Bootstrapping
 
@@ -225,10 +310,19 @@ class Session(Evaluator[Any]):
     @exact
     def bootstrap(self, a: Value, *, bound: float | None = None) -> Value:
         """Refresh `a`, whose real and imaginary parts must lie within ±bound, by default `self.bound`."""
-        bootstrapper = self.bootstrapper(a.slots, self.bound if bound is None else bound)
+        bound = self.bound if bound is None else bound
+        step = Step("bootstrap", Use.EXACT, self.bootstrapper(a.slots, bound).input_level, fixed=True)
+        return self.step(step, lambda a: self._bootstrap(a, bound), a)
+
+    def refresh(self, a: Value, bound: float) -> Value:
+        """A bootstrapping that the program did not ask for."""
+        return self._bootstrap(a, bound)
+
+    def _bootstrap(self, a: Value, bound: float) -> Value:
+        bootstrapper = self.bootstrapper(a.slots, bound)
         self._bootstrappings += 1
         self.note(bootstrappings=self._bootstrappings)
-        return self._call_block(bootstrapper, (a,))
+        return replace(self._call_block(bootstrapper, (a,)), padded_from=a.padded_from, algebra=a.algebra)
 
     def _check_real(self, a: Value, bound: float) -> None:
         if (message := self.guard.inspect(a)) is None:
@@ -243,34 +337,30 @@ class Session(Evaluator[Any]):
     @exact
     def bootstrap_pair(self, a: Value, b: Value, *, bound: float | None = None) -> tuple[Value, Value]:
         """Refresh two real messages in one bootstrapping, as the two parts of a complex one."""
-        ev, bound = self._manual, float(real(self.bound, "he.bound") if bound is None else bound)
+        bound = float(real(self.bound, "he.bound") if bound is None else bound)
+        least = self.bootstrapper(max(a.slots, b.slots)).input_level
+        step = Step("bootstrap_pair", Use.EXACT, least, fixed=True)
+        return self.step(step, lambda a, b: self._bootstrap_pair(a, b, bound), a, b)
+
+    def _bootstrap_pair(self, a: Value, b: Value, bound: float) -> tuple[Value, Value]:
+        ev = self._manual
         both = ev.add(a, ev.multiply_i(b))
         check_bound(bound / 2)
         for operand in (a, b):
             self._check_real(operand, bound)
         # Read at twice the scale, it is z = (a + ib) / 2. Then a = z + z̄ and b = i(z̄ - z) take no level.
-        half = self.bootstrap(replace(both, scale=both.scale * TWO), bound=bound / 2)
+        half = self._bootstrap(replace(both, scale=both.scale * TWO), bound / 2)
         conjugate = ev.conjugate(half)
         return ev.add(half, conjugate), ev.multiply_i(ev.sub(conjugate, half))
 
     @exact
     def ensure(self, a: Value, levels: int) -> Value:
         """`a`, bootstrapped if spending `levels` would leave it too low for that, and if that helps."""
-        a = self._latest(a)
-        if not self.automatic or self.scheme.bootstrap is None:
-            return a
-        bootstrapper = self.bootstrapper(a.slots, self.bound)
-        least = bootstrapper.input_level
-        if not least <= a.level < min(least + levels, bootstrapper.output_level):
-            return a
-        refreshed, copies, key = self.bootstrap(a), self._refreshed, id(a)
-        copies[key] = weakref.ref(a, lambda _: copies.pop(key)), refreshed
-        return refreshed
-
-    def _latest(self, a: Value) -> Value:
-        return self._refreshed[id(a)][1] if id(a) in self._refreshed else a
+        return self.step(Step("ensure", Use.RESERVE, levels), lambda a: a, a)
 
     def require_levels(self, a: Value, levels: int, operation: str) -> None:
+        if not self.is_inside:  # A circuit that is called directly says what it is about to take.
+            self.step(Step("require_levels", Use.EXACT, levels), lambda a: a, a)
         if a.level >= levels:
             return
         if self.scheme.bootstrap is None:
@@ -287,27 +377,8 @@ class Session(Evaluator[Any]):
                     f"keep a polynomial to degree {2**limits.levels_left - 1}"
                 )
             else:
-                remedy += ": give an input that level or more, and call he.ensure before he.rescale or a "
-                remedy += "block that is called directly or has no attribute `levels`"
+                remedy += ": give each input that level or more, and drop or adjust nothing below it"
         raise InputError(
             f"{operation} takes {levels} level{'s' * (levels > 1)}, and its operand is at level {a.level}; "
             + remedy
         )
-
-    # The evaluator's operations, on operands that have levels to spend
-
-    def add(self, a: Value, b: Value) -> Value:
-        return super().add(self._latest(a), self._latest(b))
-
-    def sub(self, a: Value, b: Value) -> Value:
-        return super().sub(self._latest(a), self._latest(b))
-
-    def multiply(self, a: Value, b: Value) -> Value:
-        return super().multiply(self.ensure(a, 1), self.ensure(b, 1))
-
-    @exact
-    def multiply_const(self, a: Value, value: complex) -> Value:
-        return super().multiply_const(self.ensure(a, 0 if isinstance(value, int) else 1), value)
-
-    def multiply_plain(self, a: Value, values: Plaintext | ArrayLike) -> Value:
-        return super().multiply_plain(self.ensure(a, 1), values)

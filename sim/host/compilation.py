@@ -48,6 +48,7 @@ def compile_for_run(
     program: Program, config: Config, options: Options = Options(), seed: int = 0, progress: Progress = quiet
 ) -> Compiled:
     """The binary, with what a run needs to fill its memory."""
+    program = program.planned(config.scheme, options, seed)
     pieces = record(program, config.scheme, options, seed).pieces
     check_length(program.name, pieces)
 
@@ -73,7 +74,7 @@ def compile_program(
     keys: Sequence[Path | str] = (),
     inputs: Files | None = None,
 ) -> Binary:
-    """The binary of `program` for `config`. `seed` matters only to constants that the program draws.
+    """The binary of `program` for `config`. `seed` matters only to what the program draws.
 
     `keys` and `inputs` are a client's files, as for `run_program`. Only their shapes matter.
     """

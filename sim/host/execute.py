@@ -1,10 +1,9 @@
 """Running a program on real ciphertexts: encrypt, run, compare with the golden model, decrypt."""
 
-import io
 import math
 import time
 from collections.abc import Sequence
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +15,7 @@ from ...base.arguments import exact
 from ...base.errors import InputError
 from ...base.progress import Progress, quiet
 from ...compiler import Compiled
+from ...frontend.planning import unheard
 from ...frontend.program import Program
 from ...frontend.session import Note, Options, Session
 from ...frontend.witness import ClearWitness
@@ -99,7 +99,7 @@ def run_golden(
 ) -> GoldenRun:
     ops = 0
     if progress is not quiet:
-        with suppress(InputError), redirect_stdout(io.StringIO()):  # The run itself says what is wrong.
+        with suppress(InputError), unheard():  # The run itself says what is wrong.
             ops = count_ops(record(program, config.scheme, options, seed).pieces)
     client, compact = program.client, config.machine.key_generator
     run = GoldenRun(
@@ -164,7 +164,7 @@ def _unrelated(scheme: Scheme, name: str, a: Ciphertext[Any], message: Slots, ex
 
 def judge(golden: GoldenRun, outputs: dict[str, tuple[Polynomial, ...]], seconds: float) -> Result:
     computed = {name: replace(c, polys=outputs[name]) for name, c in golden.outputs.items()}
-    messages = {name: golden.witness.inspect(c) for name, c in computed.items() if golden.witness}
+    messages = {name: golden.witness.inspect(c)[: c.length] for name, c in computed.items() if golden.witness}
     errors = [
         np.abs(messages[name] - np.resize(values, len(messages[name])))
         for name, values in golden.expected.items()
@@ -239,6 +239,7 @@ def run_program(
     if on not in TARGETS:
         raise InputError(f"a program runs on {', '.join(TARGETS)}, not {on!r}")
     program, config = for_client(program, config, keys, inputs)
+    program = program.planned(config.scheme, options, seed)
     if program.client or outputs or on == "rtl":
         check_run(program, config, options, seed, outputs)
     result = _run(program, config, options, on, seed, progress)

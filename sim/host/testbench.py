@@ -41,6 +41,7 @@ def write_image(
     for name in FILES:
         check_unmarked(Path(out, name))
     program, config = for_client(program, config, keys, inputs)
+    program = program.planned(config.scheme, options, seed)
     check_run(program, config, options, seed, None)
     progress("compiling")
     compiled = compile_for_run(program, config, options, seed)

@@ -190,7 +190,7 @@ class Tape:
 
     def block(self, function: object, run: Callable[..., Results], operands: tuple[Value, ...]) -> Results:
         """`run(*operands)`, or the pieces that it left when `function` last had operands of these shapes."""
-        key = id(function), self._phase, *((len(a.polys), a.level, a.scale, a.slots) for a in operands)
+        key = id(function), self._phase, *((len(a.polys), a.level, a.scale, a.length) for a in operands)
         known = self._blocks.get(key)
         parameters = known.parameters if known else tuple(map(_fresh, operands))
         for parameter, operand in zip(parameters, operands, strict=True):

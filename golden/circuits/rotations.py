@@ -81,11 +81,8 @@ def _extended_sum(
                 f.automorphism(c0, key.element),
                 switcher.mod_up(f.automorphism(c1, key.element), key),
             )
-            if sums:
-                b = switcher.inner_product(digits, key, 0, c0)
-            else:
-                b = switcher.add_lifted(switcher.inner_product(digits, key, 0), c0)
-            sums = b, switcher.inner_product(digits, key, 1)
+            b, a = switcher.inner_products(digits, key, c0 if sums else None)
+            sums = b if sums else switcher.add_lifted(b, c0), a
         addends = term.polys if term else (None, None)
     if not sums:
         return ev.rescale(first) if rescale else first

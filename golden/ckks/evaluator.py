@@ -86,7 +86,7 @@ class Evaluator(Generic[P]):
             with self.primary.scope("op", "relinearize"):
                 key = RELIN.at(self.scheme, a.level)
                 digits = self.switcher.mod_up(a.polys[2], key)
-                sums = tuple(self.switcher.inner_product(digits, key, half) for half in (0, 1))
+                sums = self.switcher.inner_products(digits, key)
             return self.leave_extended_basis(replace(a, polys=sums), a.polys[:2], rescale=True)
         scale = a.scale / Scale.of(a.moduli[-1])
         self.guard.division(a, a.level - 1, scale)
@@ -102,18 +102,16 @@ class Evaluator(Generic[P]):
         coarsely as mod-down does, so it is kept for results whose scale hides that from the application.
         """
         switcher, special = self.switcher, sum(q in self.scheme.p for q in a.moduli)
-        pairs = list(zip(a.polys, addends, strict=True))
         if rescale and self.optimize and len(a.moduli) > special + 1:
             scale = a.scale / Scale.of(a.moduli[-special - 1])
             if scale.bits >= self.scheme.log_scale + _MERGE_MARGIN_BITS:
                 self.guard.division(a, a.level - special - 1, scale, special + 1)
                 with self.primary.scope("op", "hrescale"):
-                    polys = tuple(
-                        switcher.mod_down(switcher.add_lifted(*pair), special + 1) for pair in pairs
-                    )
+                    sums = list(map(switcher.add_lifted, a.polys, addends))
+                    polys = switcher.mod_down_both(sums, special + 1, (None, None))
                 return replace(a, polys=polys, scale=scale)
         with self.primary.scope("op", "mod_down"):
-            a = replace(a, polys=tuple(switcher.mod_down(c, special, addend) for c, addend in pairs))
+            a = replace(a, polys=switcher.mod_down_both(a.polys, special, addends))
         return self.rescale(a) if rescale else a
 
     @operation

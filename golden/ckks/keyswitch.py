@@ -104,7 +104,14 @@ class KeySwitcher(Generic[P]):
     def switch_digits(self, digits: list[P], key: SwitchKey, addends: Sequence[P | None]) -> tuple[P, ...]:
         """`switch`, from its operand's digits."""
         count = len(key.special(self.scheme))
-        return tuple(
-            self.mod_down(self.inner_product(digits, key, half), count, addend)
-            for half, addend in enumerate(addends)
-        )
+        return self.mod_down_both(self.inner_products(digits, key), count, addends)
+
+    def inner_products(self, digits: list[P], key: SwitchKey, addend: P | None = None) -> tuple[P, P]:
+        """Those of both halves. `addend` goes to c0."""
+        c1 = self.inner_product(digits, key, 1)
+        return self.inner_product(digits, key, 0, addend), c1
+
+    def mod_down_both(self, sums: Sequence[P], count: int, addends: Sequence[P | None]) -> tuple[P, P]:
+        """c1 goes first, since the next key switching waits for it alone."""
+        c1, c0 = (self.mod_down(sums[half], count, addends[half]) for half in (1, 0))
+        return c0, c1

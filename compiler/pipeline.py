@@ -12,12 +12,13 @@ from ..arch.configs.config import Config
 from ..arch.encoding import encode
 from ..arch.machine import Machine
 from ..golden.ckks.constants import Constant
-from .assemble import Entry, assemble
 from .graph import Graph, Node, Pack, Site, Value
 from .order import linearise
 from .recorder import Recorder
-from .residency import plan_residency
-from .scheduler import Scheduler
+from .schedule.assemble import Entry, assemble
+from .schedule.dispatch import Dispatcher
+from .schedule.placement import Placement
+from .schedule.residency import plan_residency
 from .setup import set_up
 from .warm import first_limbs, warm_up, with_outputs_last
 
@@ -72,10 +73,13 @@ def _schedule(
     machine: Machine, graph: Graph, nodes: list[Node], loaded: Sequence[Value] = ()
 ) -> tuple[list[Entry], dict[Value, int]]:
     """The stream of `nodes`, and the slots of the scratchpad in which it expects the limbs `loaded`."""
-    scheduler = Scheduler(machine, graph, plan_residency(machine, nodes))
-    slots = {value: scheduler.assume_loaded(value) for value in loaded}
-    scheduler.run(nodes)
-    return list(assemble(machine, scheduler.booking.issued, scheduler.booking.dma)), slots
+    placement = Placement(machine, graph, plan_residency(machine, nodes))
+    stays = {value: placement.assume_loaded(value) for value in loaded}
+    tasks = placement.run(nodes)
+    stays = {value: stay for value, stay in stays.items() if stay.readers}
+    booking = Dispatcher(machine, tasks, stays.values()).run()
+    slots = {value: stay.slot.number for value, stay in stays.items()}
+    return list(assemble(machine, booking.issued, booking.dma)), slots
 
 
 def _lower(name: str, config: Config, graph: Graph, fuse: bool, warm: bool) -> Compiled:

@@ -10,8 +10,8 @@ from collections.abc import Mapping, Sequence
 
 from ..arch import isa
 from ..arch.machine import Machine
-from .assemble import Entry
 from .graph import SET_UP, Node, Value
+from .schedule.assemble import Entry
 
 
 def with_outputs_last(nodes: Sequence[Node]) -> list[Node]:
@@ -21,7 +21,7 @@ def with_outputs_last(nodes: Sequence[Node]) -> list[Node]:
 def first_limbs(machine: Machine, nodes: Sequence[Node]) -> list[Value]:
     """The limbs of off-chip memory that fill each cluster's scratchpad, in the order of their first use.
 
-    The scheduler evicts the last of them again where it needs room to work in.
+    Those whose room the program needs before it reads them are left out later.
     """
     limbs, counts = [], Counter[int]()
     for value in dict.fromkeys(value for node in nodes for value in node.inputs if value.producer is None):

@@ -26,6 +26,7 @@ MAY_IMPORT = {
 ROOMS = {
     "golden": "ring ckks circuits formats context clients checks",
     "arch": "* configs",
+    "compiler": "graph derived recorder interleave order setup schedule warm pipeline",
     "hdl": "* arith autou keygen madu noc nttu bconvu cluster chip fpga catalogue export",
     "sim": "fitting timing images emulator rtl host benches studies",
     "synth": "tools asic fpga",

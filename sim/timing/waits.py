@@ -24,8 +24,9 @@ _SLOTS = {memory: f"{name}_slots" for memory, name in MEMORY_NAMES.items()}
 _UNIT_OF_PART = {"reducer": "bconvu", "link": "noc", "noc port": "noc"}
 _UNUSED = 0, -1, ""
 
-# The compiler takes the slot that came free last, so one that did so only just in time proves no shortage.
-_SLOT_MARGIN = 8
+# The compiler takes the port that came free last. One that did so, or a slot that did, only just in time proves
+# no shortage.
+_MARGIN = 8
 
 
 def unit_name(part: str) -> str:
@@ -71,7 +72,7 @@ class CriticalPath:
             free[unit, cluster] = cycle + stop, index, ""
         for port, (start, stop) in usage.ports.items():
             since, by, _ = free.get(port, _UNUSED)
-            if since - start > ready:
+            if since - start - _MARGIN > ready:
                 ready, holder, cause = since - start, by, self._ports[port[1]]
             free[port] = cycle + stop, index, ""
         if shared > ready:  # Two passes of one unit over the same limbs wait for the unit.
@@ -79,9 +80,11 @@ class CriticalPath:
         for bank in usage.writes:
             since, by, use = free.get(bank, _UNUSED)
             since -= 0 if use == self._offchip else writes
-            if since - _SLOT_MARGIN > ready and by != index:
+            if since - _MARGIN > ready and by != index:
                 ready, holder, cause = since, by, use if use == self._offchip else _SLOTS[bank[1]]
             free[bank] = cycle + end, index, "dependences"
+        if crowded and self._cycles[index - 1] - _MARGIN > ready:
+            ready, holder, cause = self._cycles[index - 1], index - 1, "issue"
         self._note(index, cycle, ready, holder, cause, crowded)
         if cycle + end > self._last_to_end[0]:
             self._last_to_end = cycle + end, index

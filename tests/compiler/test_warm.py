@@ -39,7 +39,8 @@ def test_what_fits_is_loaded_before_the_program_starts():
 def test_what_does_not_fit_is_loaded_later():
     config = derive("cramped", {"machine": {"scratchpad_limbs": 200}}, preset("small"))
     before, after = loads(compile_for_run(load_program("hmult"), config))
-    assert before["input"] + before["key"] == 200 and after["key"] >= 4 * 24 + 240 - 200
+    assert 200 - 4 * 4 <= before["input"] + before["key"] <= 200  # Each cluster needs room to work in.
+    assert before["key"] + after["key"] >= 240 and after["key"] >= 240 - (200 - before["input"])
 
 
 @pytest.mark.parametrize("limbs", [24, 32, 400])

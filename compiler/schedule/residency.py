@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arch import isa
-from ..arch.encoding import slot_counts
-from ..arch.isa import Memory
-from ..arch.machine import Machine
-from .graph import Node, Value
+from ...arch import isa
+from ...arch.encoding import slot_counts
+from ...arch.isa import Memory
+from ...arch.machine import Machine
+from ..graph import Node, Value
 
 # The rest of a register file is slack: it lets neighbours in the order overlap in time, and takes the
 # copies of scratchpad limbs.

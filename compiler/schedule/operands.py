@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ..arch import isa
-from ..arch.controls import Factor
-from ..arch.isa import NONE, Instruction
-from .graph import Node, Value
+from ...arch import isa
+from ...arch.controls import Factor
+from ...arch.isa import NONE, Instruction
+from ..graph import Node, Value
 
 
 def steps_of(node: Node) -> list[list[Value]]:

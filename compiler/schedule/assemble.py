@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from ..arch import isa
-from ..arch.encoding import formats
-from ..arch.isa import Instruction
-from ..arch.machine import Machine
-from ..arch.timing import DmaTimer, first_word
+from ...arch import isa
+from ...arch.encoding import formats
+from ...arch.isa import Instruction
+from ...arch.machine import Machine
+from ...arch.timing import DmaTimer, first_word
 from .booking import Issued
 
 Entry = tuple[int, Instruction, int]

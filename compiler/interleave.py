@@ -56,7 +56,7 @@ class _Op:
 def _ops(nodes: list[Node], capacity: int) -> tuple[list[_Op], np.ndarray]:
     """With them, the limbs that are alive across each in the program's order.
 
-    A constant counts as alive between two uses unless half of the scratchpad's `capacity` is fetched meanwhile.
+    A constant is alive between two uses unless half of the scratchpad's `capacity` is fetched meanwhile.
     """
     ops: list[_Op] = []
     makers: dict[Value, _Op] = {}

@@ -27,7 +27,7 @@ def _field_types(cls: type) -> dict[str, Any]:
 
 TABLES: dict[str, dict[str, Any]] = {
     "scheme": {
-        **dict.fromkeys(("log_degree", "degree", "dnum", "log_scale", "secret_weight"), int),
+        **dict.fromkeys(("log_degree", "degree", "dnum", "digit_limbs", "log_scale", "secret_weight"), int),
         **dict.fromkeys(("q", "q_bits", "p", "p_bits"), tuple),
     },
     "bootstrap": {"enabled": bool, **_field_types(BootstrapPlan)},
@@ -202,11 +202,19 @@ def _scheme(
 
     old_q, old_p = (base.q, base.p) if base else ((), ())
     same_ring = base is not None and base.log_degree == log_degree
-    q, dnum = primes("q", old_q, _widths(old_q), given.get("p", ())), setting("dnum")
+    q = primes("q", old_q, _widths(old_q), given.get("p", ()))
     check_range("the number of primes in q", len(q), 1, MAX_LIMBS)
+    digit_limbs = given.get("digit_limbs")
+    if digit_limbs is None:
+        dnum = setting("dnum")
+        digit_limbs = base.digit_limbs if base and (len(q), dnum) == (len(old_q), base.dnum) else None
+    else:
+        check_range("digit_limbs", digit_limbs, 1, len(q))
+        dnum = given.get("dnum", math.ceil(len(q) / digit_limbs))
     check_range("dnum", dnum, 1, len(q))
-    same_digits = base is not None and (_widths(q), dnum) == (_widths(old_q), base.dnum)
-    p_widths = _widths(old_p if same_digits else (max(q + old_p),) * math.ceil(len(q) / dnum))
+    alpha = digit_limbs or math.ceil(len(q) / dnum)
+    same_digits = base is not None and (_widths(q), alpha) == (_widths(old_q), base.alpha)
+    p_widths = _widths(old_p if same_digits else (max(q + old_p),) * alpha)
     return Scheme(
         log_degree=log_degree,
         q=q,
@@ -215,4 +223,5 @@ def _scheme(
         log_scale=setting("log_scale"),
         secret_weight=given.get("secret_weight", min(base.secret_weight, 1 << log_degree) if base else 0),
         bootstrap=plan,
+        digit_limbs=digit_limbs,
     )

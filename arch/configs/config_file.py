@@ -43,7 +43,15 @@ def load_config(path: Path | str) -> Config:
 def config_document(config: Config) -> dict[str, Any]:
     """Every setting of `config`, as a file holds them."""
     scheme = config.scheme
-    keys = "log_degree", "q", "p", "dnum", "log_scale", "secret_weight"
+    keys = (
+        "log_degree",
+        "q",
+        "p",
+        "dnum",
+        "log_scale",
+        "secret_weight",
+        *["digit_limbs"] * bool(scheme.digit_limbs),
+    )
     return {
         "version": FORMAT_VERSION,
         "name": config.name,
@@ -69,6 +77,8 @@ def toml_text(document: Mapping[str, Any]) -> str:
 def config_text(config: Config) -> str:
     """A file that `load_config` reads back as `config`. It names a newer setting only where it must."""
     document = config_document(config) | {"machine": config.machine.settings}
+    if config.scheme.bootstrap:
+        document["bootstrap"] = config.scheme.bootstrap.settings
     if config.clock_mhz == PAPER_CLOCK_MHZ:
         del document["model"]
     return CONFIG_MAGIC + toml_text(document)

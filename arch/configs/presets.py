@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 from ...base.settings import choose
 from ...golden.ckks.params import BootstrapPlan, Scheme
@@ -31,7 +32,7 @@ def _ark_chain(*, log_degree: int, secret_weight: int, radix: int) -> Scheme:
     )
 
 
-def _ark_wires() -> dict[str, int]:
+def _ark_wires() -> dict[str, Any]:
     """Four square clusters lie two by two around the decoder, with their units in their middles.
 
     Wires run along the two axes. The distance from the middle to a corner is thus a cluster's side.
@@ -50,6 +51,61 @@ def _small() -> tuple[Scheme, Machine]:
     return _ark_chain(log_degree=8, secret_weight=64, radix=8), Machine(
         lanes=16, word_bits=61, hbm_bytes_per_cycle=64
     )
+
+
+def _swift_chain(*, log_degree: int, secret_weight: int, radix: int) -> Scheme:
+    """docs/swift.md gives the reason for each choice."""
+    hdft, application, evalmod, hidft = [39] * 3, [40] * 8, [55, 56, 57, 57, 57, 58, 59, 60], [55] * 3
+    plan = BootstrapPlan(
+        radix=radix,
+        sine_fit=True,
+        sine_range=15,
+        sine_degree=30,
+        double_angles=3,
+        lifted_steps=4,
+        hdft_tree=True,
+        trace_radix=4,
+        special_primes=(1, 2, 3, 3, 5, 5, 5, 5, 7, 7, 7, *[9] * 10),
+    )
+    return Scheme.from_bits(
+        log_degree=log_degree,
+        q_bits=[57, *hdft, *application, *evalmod, *hidft],
+        p_bits=[61] * 9 + [40],
+        dnum=2,
+        digit_limbs=13,
+        log_scale=40,
+        secret_weight=secret_weight,
+        bootstrap=plan,
+    )
+
+
+_SWIFT_MACHINE: dict[str, Any] = {
+    "word_bits": 61,
+    "macs_per_lane": 12,
+    "madus": 4,
+    "prime_slots": 33,
+    "base_table_entries": 4096,
+    "scratchpad_limbs": 512,
+    "scratchpad_ports": 4,
+    "rf_eval_limbs": 32,
+    "rf_eval_ports": 8,
+    "rf_coeff_limbs": 16,
+    "rf_coeff_ports": 3,
+    "rf_noc_limbs": 16,
+    "key_generator": True,
+    "short_plaintexts": True,
+    "packed_words": True,
+}
+
+
+def _swift() -> tuple[Scheme, Machine]:
+    machine = Machine(lanes=256, **_SWIFT_MACHINE, **_ark_wires())
+    return _swift_chain(log_degree=16, secret_weight=1024, radix=32), machine
+
+
+def _swift_small() -> tuple[Scheme, Machine]:
+    machine = Machine(lanes=16, hbm_bytes_per_cycle=64, **_SWIFT_MACHINE)
+    return _swift_chain(log_degree=8, secret_weight=64, radix=8), machine
 
 
 def _secure() -> tuple[Scheme, Machine]:
@@ -97,7 +153,15 @@ def _fpga() -> tuple[Scheme, Machine]:
     return scheme, on_block_ram(machine)
 
 
-_PRESETS = {"ark": _ark, "small": _small, "secure": _secure, "tiny": _tiny, "fpga": _fpga}
+_PRESETS = {
+    "ark": _ark,
+    "small": _small,
+    "secure": _secure,
+    "tiny": _tiny,
+    "fpga": _fpga,
+    "swift": _swift,
+    "swift_small": _swift_small,
+}
 NAMES = tuple(_PRESETS)
 
 
@@ -105,7 +169,8 @@ NAMES = tuple(_PRESETS)
 def preset(name: str) -> Config:
     """`ark`, the paper's chip; `small`, the same at N = 2^8; `secure`, at N = 2^13; `tiny`; or `fpga`.
 
-    Only `ark` and `secure` have secure parameters.
+    `swift` is a faster chip in the paper's area, and `swift_small` the same at N = 2^8. Only `ark`, `swift`
+    and `secure` have secure parameters.
     """
     name = choose(name, NAMES, "preset")
     return Config(name, *_PRESETS[name]())

@@ -24,8 +24,8 @@ _SLOTS = {memory: f"{name}_slots" for memory, name in MEMORY_NAMES.items()}
 _UNIT_OF_PART = {"reducer": "bconvu", "link": "noc", "noc port": "noc"}
 _UNUSED = 0, -1, ""
 
-# The compiler takes the port that came free last. One that did so, or a slot that did, only just in time proves
-# no shortage.
+# The compiler takes the port that came free last. A port or a slot that is free only just in time
+# therefore proves no shortage.
 _MARGIN = 8
 
 

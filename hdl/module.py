@@ -24,6 +24,12 @@ from .leaves import Asic
 Ports = SimpleNamespace
 """A module's signals, by port name."""
 
+MOST_CELL_BITS = 1 << 16
+"""What Amaranth allows the outputs of one instance together. Four vectors of 256 lanes can fill that."""
+
+FURTHER_OUTPUT = "further_output_of_"
+"""With an instance's name, the type of a cell that holds one of its outputs until `emit` joins them."""
+
 
 @dataclass(frozen=True)
 class Module(ABC):
@@ -97,11 +103,15 @@ class Circuit:
                 connections[f"o_{port}"] = Value.cast(outputs[port])
         if inputs:
             raise ValueError(f"{module.name} has no input {', '.join(inputs)}")
-        self.body.submodules[name] = self._child(module, connections)
+        self.body.submodules[name] = self._child(module, name, connections)
         self.placed[module] += 1
         return Ports(**outputs)
 
-    def _child(self, module: Module, connections: dict[str, Value]) -> Any:
+    def _child(self, module: Module, name: str, connections: dict[str, Value]) -> Any:
+        outputs = {port: value for port, value in connections.items() if port.startswith("o_")}
+        if sum(map(len, outputs.values())) > MOST_CELL_BITS:
+            for port in outputs:
+                self.body.submodules += Instance(FURTHER_OUTPUT + name, **{port: connections.pop(port)})
         return module.instance(connections)
 
     def place_leaf(self, leaf: str, name: str, outputs: Iterable[str], **inputs: Value) -> list[Signal]:

@@ -22,7 +22,7 @@ class _Nested(Circuit):
         self.wiring: list[Any] = []
         """Added last, so that no `If` that is open around `place` applies to it."""
 
-    def _child(self, module: Module, connections: dict[str, Value]) -> Any:
+    def _child(self, module: Module, name: str, connections: dict[str, Value]) -> Any:
         child = _Component(module)
         for key, outside in connections.items():
             inside = Value.cast(getattr(child, key[2:]))

@@ -4,15 +4,18 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from amaranth.lib.wiring import Out
 
 from arkfhe.arch.configs.presets import preset
 from arkfhe.base.errors import InputError
 from arkfhe.hdl import generate
 from arkfhe.hdl.catalogue import UNITS
-from arkfhe.hdl.emit import instance_counts
+from arkfhe.hdl.emit import convert, instance_counts
+from arkfhe.hdl.module import FURTHER_OUTPUT, MOST_CELL_BITS, Module
 from arkfhe.hdl.ram import Ram
 from arkfhe.sim.rtl.verilator import lint
 from arkfhe.synth.tools import run_yosys
@@ -46,6 +49,26 @@ def test_verilog_is_reproducible_and_passes_lint(arguments, tmp_path):
     assert set(first) == {*report["files"], *report["flow"], "files.f", "manifest.json"}
     for unit in report["units"].values():
         assert lint(tmp_path / "first folder", unit["top"], unit["files"]) == ""
+
+
+def test_an_instance_may_have_more_outputs_than_amaranth_allows():
+    """As do a memory with five ports, and a NoC of eight clusters, at 256 lanes."""
+
+    @dataclass(frozen=True)
+    class Wide(Module):
+        depth: int
+
+        def ports(self):
+            return dict.fromkeys("abc", Out(MOST_CELL_BITS // 3 + 1))
+
+        def build(self, m, io):
+            inner = m.place(Wide(self.depth - 1), "inner")
+            m.d.comb += [io.a.eq(inner.a), io.b.eq(inner.b), io.c.eq(inner.c)]
+
+    text = convert(Wide(1)).text
+    (instance,) = re.findall(r"ark_wide_d0 inner \(.*?\);", text, re.DOTALL)
+    assert sorted(re.findall(r"\.(\w+)\((?:inner_)?\1\)", instance)) == ["a", "b", "c", "clk", "rst"]
+    assert FURTHER_OUTPUT not in text
 
 
 def test_manifest_names_the_ports_of_the_module(tmp_path):

@@ -48,9 +48,9 @@ class _Planner:
 
     def run(self, outline: Outline, plan: Plan | None = None, *, eager: bool = False) -> _End:
         """Whatever the program prints or raises, it will again when it really runs."""
-        session = OutlineSession(self.scheme, self.options, self.seed, outline, eager=eager)
-        session.follow(plan)
         try:
+            session = OutlineSession(self.scheme, self.options, self.seed, outline, eager=eager)
+            session.follow(plan)
             with unheard():
                 self.function(session)
         except InputError:

@@ -17,7 +17,7 @@ from ..base.errors import InputError
 from ..base.files import atomic_output
 from .encoding import HBM_ADDRESS_BITS, decode, describe
 from .isa import Instruction, Load, Store
-from .machine import EXTENSIONS, WORD_BYTES, Machine
+from .machine import WORD_BYTES, Machine
 from .timing import fingerprint
 
 FORMAT_VERSIONS = (1, 2, 3)
@@ -67,9 +67,8 @@ class Binary:
 
     @exact
     def save(self, path: Path | str) -> None:
-        optional = self.machine.optional_settings.keys()
         header = {
-            "version": 3 if optional & EXTENSIONS.keys() else 2 if optional else 1,
+            "version": 3 if self.machine.is_extended else 2 if self.machine.optional_settings else 1,
             "name": self.name,
             "machine": self.machine.settings,
             "timing": fingerprint(self.machine),

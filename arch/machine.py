@@ -172,6 +172,10 @@ class Machine:
         return {name: getattr(self, name) for name in defaults if getattr(self, name) != defaults[name]}
 
     @property
+    def is_extended(self) -> bool:
+        return not self.optional_settings.keys().isdisjoint(EXTENSIONS)
+
+    @property
     def basic_settings(self) -> dict[str, Any]:
         optional = "log_degree", *WIRES, *EXTENSIONS
         return {name: value for name, value in asdict(self).items() if name not in optional}

@@ -30,7 +30,7 @@ def _refit(config: Config, scheme: Scheme) -> Config:
     same_digits = (scheme.degree, scheme.alpha, len(scheme.p)) == (old.degree, old.alpha, len(old.p))
     if same_digits and len(scheme.q) <= len(old.q):
         given |= {name: getattr(machine, name) for name in _TABLES}
-    return Config(config.name, scheme, fitted(scheme, asdict(machine), given))
+    return replace(config, scheme=scheme, machine=fitted(scheme, asdict(machine), given))
 
 
 def for_client(

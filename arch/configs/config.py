@@ -86,7 +86,9 @@ def derive(name: str, tables: Mapping[str, Any], base: Config | None = None) -> 
     if in_bytes is not None:
         if "scratchpad_limbs" in machine:
             raise InputError("scratchpad_bytes and scratchpad_limbs are both given; keep one")
-        machine["scratchpad_limbs"] = in_bytes // (WORD_BYTES << log_degree)
+        words = (asdict(base.machine) if base else {}) | machine
+        bits = words.get("word_bits", Machine.word_bits) if words.get("packed_words") else 8 * WORD_BYTES
+        machine["scratchpad_limbs"] = 8 * in_bytes // (max(1, bits) << log_degree)
     inherited = base.scheme.bootstrap if base else None
     bootstrap = None
     if plan.pop("enabled", "bootstrap" in tables or inherited is not None):

@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from ...arch import paper
 from ...arch.configs.config import Config
-from ...hdl.catalogue import UNITS
+from ...hdl.catalogue import ALL_UNITS, units_of
 from ...synth.asic.area import Estimate, estimate
 from ...synth.asic.technology import RAM_UM2_PER_BIT, TWO_PORT_RAM_UM2_PER_BIT, UTILISATION
 from ..options.common import add_unit
@@ -15,7 +15,7 @@ from ..reports.report import Report, progress, table
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_unit(parser, UNITS)
+    add_unit(parser, ALL_UNITS)
     add_library(parser)
 
 
@@ -94,5 +94,5 @@ def summarise(result: Estimate) -> Report:
 
 
 def run(args: Namespace, config: Config) -> Report:
-    units, library = units_and_library(args, UNITS)
+    units, library = units_and_library(args, units_of(config.machine))
     return summarise(estimate(config.machine, units, progress=progress, **library))

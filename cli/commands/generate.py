@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...arch.configs.config import Config
 from ...base.errors import InputError
-from ...hdl.catalogue import UNITS
+from ...hdl.catalogue import ALL_UNITS, units_of
 from ...hdl.export.folder import FILE_LIST, MANIFEST, generate
 from ...synth.asic.handoff import COMMAND, generate_asic
 from ..options.common import add_unit
@@ -15,7 +15,7 @@ from ..reports.report import Report, progress, table
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_unit(parser, UNITS)
+    add_unit(parser, ALL_UNITS)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder to write into")
     parser.add_argument("--prefix", default="", metavar="TEXT", help="goes before the name of every module")
     parser.add_argument(
@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace, config: Config) -> Report:
-    asic, (names, library) = args.target == "asic", units_and_library(args, UNITS)
+    asic, (names, library) = args.target == "asic", units_and_library(args, units_of(config.machine))
     if not asic and any(library.values()):
         raise InputError("only the ASIC target uses a cell library; add --target asic")
     write = partial(generate_asic, **library) if asic else generate

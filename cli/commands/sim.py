@@ -8,7 +8,7 @@ from pathlib import Path
 from ...arch.configs.config import Config
 from ...arch.configs.sizing import machine_for
 from ...golden.formats.vectors import read_vectors
-from ...hdl.catalogue import UNITS
+from ...hdl.catalogue import ALL_UNITS
 from ...sim.benches.case import Outcome
 from ...sim.benches.run import default_units, simulate
 from ...sim.rtl.simulators import SIMULATORS
@@ -17,7 +17,7 @@ from ..reports.report import Report, progress, table
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    add_unit(parser, UNITS)
+    add_unit(parser, ALL_UNITS)
     parser.add_argument("--simulator", type=str.lower, choices=SIMULATORS, default=SIMULATORS[0])
     parser.add_argument("--waves", action="store_true", help="write waveforms of the ports into waves/")
     parser.add_argument(

@@ -18,7 +18,9 @@ from .image import Image
 from .layout import to_rows
 from .memory_map import MemoryMap
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""An image is of version 1 unless its machine has one of the `EXTENSIONS`, which may lay out limbs anew."""
+
 FILES = (
     *(f"{part}.{form}" for part in ("memory", "registers", "expected") for form in ("bin", "hex")),
     "config.toml",
@@ -73,7 +75,7 @@ def export_image(
             expected.append((address, layout.limb_bytes(rows)))
     manifest = {
         "format": "arkfhe-image",
-        "version": FORMAT_VERSION,
+        "version": FORMAT_VERSION if machine.is_extended else 1,
         "name": binary.name,
         "machine": machine.settings,
         "memory_bytes": layout.limb_address(len(binary.symbols)),

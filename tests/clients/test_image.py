@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from arkfhe.arch import load_config, preset
+from arkfhe.arch import derive, load_config, preset
 from arkfhe.golden import InputError
 from arkfhe.hdl import generate
 from arkfhe.sim import compile_program, from_rows, run_program, write_image
@@ -61,9 +61,26 @@ def test_a_users_file_in_the_folder_stops_everything(tmp_path):
     assert (tmp_path / "memory.bin").read_bytes() == before
 
 
+def test_another_librarys_keys_are_loaded_whole_despite_a_generator(stored, tmp_path, command):
+    files = {"keys": [stored / "mult.bin"], "inputs": {"x": stored / "a.bin", "y": stored / "a.bin"}}
+    command("image", "hmult", "--with=key_generator=true", "--out", tmp_path, **files)
+    manifest = json.loads((tmp_path / "image.json").read_text())
+    assert {limb["part"] % 2 for limb in manifest["limbs"] if limb["kind"] == "key"} == {0, 1}
+
+
 @pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
-def test_the_verilog_example_passes_and_can_fail(tmp_path, seed):
-    write_image(load_program("hmult"), preset("fpga"), tmp_path, seed=seed)
+@pytest.mark.parametrize(
+    ("machine", "version", "words"),
+    [
+        ({}, 1, 64),
+        pytest.param(
+            {"word_bits": 17, "key_generator": True, "packed_words": True}, 2, 32, marks=pytest.mark.full
+        ),
+    ],
+)
+def test_the_verilog_example_passes_and_can_fail(machine, version, words, tmp_path, seed):
+    config = derive("example", {"machine": machine}, preset("fpga")) if machine else preset("fpga")
+    assert write_image(load_program("hmult"), config, tmp_path, seed=seed)["version"] == version
     files = generate(load_config(tmp_path / "config.toml").machine, ["chip"], tmp_path)["files"]
     bench = Path(__file__).parents[2] / "examples" / "run_chip.v"
     subprocess.run(["iverilog", "-o", "bench", bench, *files], cwd=tmp_path, check=True)
@@ -71,7 +88,7 @@ def test_the_verilog_example_passes_and_can_fail(tmp_path, seed):
     def verdict():
         return subprocess.check_output(["vvp", "bench", f"+image={tmp_path}"], cwd=tmp_path, text=True)
 
-    assert "PASS: 64 of 64 words are right" in verdict()
+    assert f"PASS: {words} of {words} words are right" in verdict()
     lines = (tmp_path / "expected.hex").read_text().split()
     (tmp_path / "expected.hex").write_text("\n".join([*lines[:-1], "f" * 16]))
-    assert "FAIL: 63 of 64" in verdict()
+    assert f"FAIL: {words - 1} of {words}" in verdict()

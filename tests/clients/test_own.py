@@ -1,11 +1,12 @@
 """A client that uses `Context`, and a server that has only its files."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from arkfhe.arch import load_config, preset
+from arkfhe.arch import Binary, load_config, preset
 from arkfhe.golden import Context, InputError
 from arkfhe.sim import needed_keys, run_program
 from arkfhe.workloads import load_program
@@ -63,6 +64,22 @@ def test_generated_keys_are_those_that_the_secret_would_give(client, tmp_path, o
     for kind in ("public", "secret"):
         party = Context(TINY.scheme, keys=save(client, tmp_path, kind))
         assert result.outputs["z"] == function(party.evaluator, party.load(tmp_path / "a"))
+
+
+@pytest.mark.parametrize("generator", [False, True])
+@pytest.mark.parametrize("compact", [False, True])
+def test_any_keys_run_on_any_machine(compact, generator, command, tmp_path, seed):
+    """Only compact keys on a machine with a generator leave their uniform halves out of off-chip memory."""
+    client, x = Context(TINY.scheme, seed=seed, compact_keys=compact), np.arange(8) / 8
+    client.generate_keys([1])
+    client.save(tmp_path / "x", client.encrypt(x))
+    files = {"keys": [save(client, tmp_path)], "inputs": {"x": tmp_path / "x"}}
+    words = "hrot", "--preset=tiny", f"--with=key_generator={generator}", "--with=packed_words=true"
+    assert command("run", *words, "--on=emulator", **files, outputs={"rotated": tmp_path / "y"})["bit_exact"]
+    assert np.abs(client.decrypt(client.load(tmp_path / "y")) - np.roll(x, -1)).max() < 1e-5
+    command("compile", *words, "--out", tmp_path / "binary", **files)
+    kinds = Counter(symbol.kind for symbol in Binary.load(tmp_path / "binary").symbols)
+    assert (kinds["key"], kinds["seed"]) == ((21, 1) if compact and generator else (42, 0))
 
 
 def test_a_key_counts_only_up_to_its_level(client, tmp_path, of_a):

@@ -21,6 +21,21 @@ def test_hmult_runs_bit_exactly_through_the_uart(seed, capsys):
     assert report["config"] == "fpga" and "insecure" in report["security"]
 
 
+@pytest.mark.full
+def test_a_board_may_have_the_settings_beyond_the_papers(seed, capsys):
+    settings = [
+        "word_bits=16",
+        "key_generator=true",
+        "short_plaintexts=true",
+        "madus=3",
+        "scratchpad_ports=3",
+    ]
+    report = report_of(
+        capsys, "run", "hmult", "--simulate", "--seed", seed, *(f"--with={s}" for s in settings)
+    )
+    assert report["bit_exact"] and report["cycles"] == report["model_cycles"]
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -29,6 +44,8 @@ def test_hmult_runs_bit_exactly_through_the_uart(seed, capsys):
         (["--board", "ulx3s-85f", "--preset", "ark"], "lanes must be at most 16"),
         (["--board", "ulx3s-85f", "--out", "ulx3s-85f.toml/below"], "name a folder"),
         (["--board", "ulx3s-85f", "--out", "."], "not an earlier output"),
+        (["run", "hmult", "--simulate", "--with=packed_words=true"], "packed_words must be false"),
+        (["run", "hmult", "--simulate", "--with=key_generator=true"], "raise word_bits or N"),
         (["run", "hmult"], "--port --simulate"),
         (["run", "hmult", "--port", "absent"], "'absent' as a serial port"),
     ],

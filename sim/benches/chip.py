@@ -70,11 +70,13 @@ class Loaded:
         )
 
 
-def _every_unit(he: Session) -> None:
-    """With a second digit that is short, where the scheme has one."""
+def _every_unit(he: Session, periodic: bool) -> None:
+    """With a second digit that is short, where the scheme has one, and perhaps with `periodic` plaintexts."""
     level, slots = min(he.scheme.max_level, he.scheme.alpha + 1), he.scheme.max_slots
     x, y = (he.input(name, he.rng.uniform(-1, 1, slots), level=level) for name in "xy")
     rotated = he.rotate(he.add_plain(he.sub(x, y), he.rng.uniform(-1, 1, slots)), 3)
+    for period in (1, slots // 2) * periodic:
+        rotated = he.add_plain(rotated, he.rng.uniform(-1, 1, period))
     he.output("rotated", he.add_const(rotated, 0.5))
     if level:
         he.output("product", he.multiply(rotated, y))
@@ -85,8 +87,8 @@ def _brief(he: Session) -> None:
     he.output("twice", he.add(x, x))
 
 
-def _from_golden(function: Any, config: Config, seed: int) -> Loaded:
-    program = Program(function.__name__, function)
+def _from_golden(function: Any, config: Config, seed: int, **settings: bool) -> Loaded:
+    program = Program(function.__name__, function, settings=settings)
     compiled, golden = (
         compile_for_run(program, config, Options(), seed),
         run_golden(program, config, Options(), seed),
@@ -116,7 +118,30 @@ def _known_answers(config: Config, known: Vectors) -> Loaded:
 def main_program(config: Config, seed: int, known: Vectors | None) -> tuple[str, Loaded]:
     if known:
         return "known relinearisation, rescaling and rotations", _known_answers(config, known)
-    return "a program that uses every unit", _from_golden(_every_unit, config, seed)
+    periodic = config.machine.short_plaintexts
+    return "a program that uses every unit", _from_golden(_every_unit, config, seed, periodic=periodic)
+
+
+def mirrored(binary: Binary) -> Binary:
+    """The same program with the MADUs, and the ports of each memory, numbered from the other end.
+
+    A compiler takes the first that is free, so the last ones of many might never be used.
+    """
+    machine = binary.machine
+    other = {a: b for ports in machine.ports.values() for a, b in zip(ports, ports[::-1], strict=True)}
+
+    def entry(kind: isa.Kind, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(entry(kind, each) for each in value)
+        if kind in isa.REACH and value != isa.NONE:
+            return isa.operand(other[isa.port_of(value)], isa.bank_of(value)[1])
+        return machine.madus - 1 - value if kind == isa.Kind.MADU else value
+
+    stream = [
+        (delay, i._make(map(entry, (field.kind for field in formats(machine)[type(i)].fields), i)))
+        for delay, i in binary.instructions
+    ]
+    return replace(binary, code=encode(machine, stream))
 
 
 def _patched(run: Run, address: int, data: bytes) -> bytes:

@@ -31,7 +31,7 @@ from ..rtl.compare import first_difference
 from ..rtl.simulators import WAVES, build_simulator
 from . import autou, bconvu, chip, keygen, madu, noc, nttu
 from .case import OUTCOMES_FILE, PATTERNS, Case, Job, Outcome
-from .chip_case import PATTERN, ChipJob
+from .chip_case import PATTERN, ChipJob, Run
 from .material import Material
 
 BENCHES = {"nttu": nttu, "bconvu": bconvu, "autou": autou, "madu": madu, "noc": noc}
@@ -113,8 +113,12 @@ def _play_chip(
 ) -> list[Outcome]:
     title, program = chip.main_program(config, seed, vectors)
     run = program.run()
-    cases = {title: [run]} | ({} if vectors else chip.control_cases(config, seed))
     machine = config.machine
+    cases: dict[str, Sequence[Run]] = {title: [run]}
+    if machine.is_extended:
+        mirrored = replace(program, binary=chip.mirrored(program.binary))
+        cases["the same on the last ports and MADUs"] = [mirrored.run()]
+    cases |= {} if vectors else chip.control_cases(config, seed)
     units = ["nttu", "bconvu", "autou", *(f"madu{n}" for n in range(machine.madus))]
     units += ["keygen"] * machine.key_generator
     job = ChipJob(name, machine.channels, machine.read_latency, units, cases, seed)

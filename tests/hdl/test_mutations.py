@@ -30,6 +30,17 @@ hbm_latency = 4
 """
 TWO_CLUSTERS = "lanes = 8\nclusters = 2\nscratchpad_limbs = 24"
 ONE_CLUSTER = "lanes = 4\nclusters = 1\nscratchpad_limbs = 12"
+# A limb is eight vectors, and packs into three rows. The seed fills four.
+EXTENDED = f"""{ONE_CLUSTER}
+log_degree = 5
+key_generator = true
+short_plaintexts = true
+packed_words = true
+madus = 3
+scratchpad_ports = 3
+rf_eval_ports = 8
+rf_coeff_ports = 3
+"""
 ICARUS = ["--simulator", "icarus"]
 BENCHES = {
     **{unit: (["sim", unit, *ICARUS], TWO_CLUSTERS) for unit in ("nttu", "bconvu", "autou", "madu", "noc")},
@@ -43,6 +54,10 @@ BENCHES = {
     "long wires": (["sim", "chip", *ICARUS], f"{TWO_CLUSTERS}\nread_latency = 7\nnoc_latency = 5"),
     "two channels": (["sim", "chip"], "lanes = 32\nlog_degree = 7\nscratchpad_limbs = 12"),
     "cycles": (["run", "hmult", "--on", "rtl"], ONE_CLUSTER),
+    "keygen": (["sim", "keygen", *ICARUS], EXTENDED),
+    "keygen, two blocks": (["sim", "keygen", *ICARUS], "lanes = 16\nlog_degree = 6\nkey_generator = true"),
+    "spreading": (["sim", "autou", *ICARUS], f"{TWO_CLUSTERS}\nshort_plaintexts = true"),
+    "extended": (["sim", "chip", *ICARUS], EXTENDED),
 }
 
 FAULTS = [
@@ -115,6 +130,29 @@ FAULTS = [
     ("chip", "chip/fetch.py", "io.take | ~io.running", "io.take"),
     ("chip", "chip/registers.py", "Mux(io.start, 0, counter + step)", "counter + step"),
     ("cycles", "chip/issue.py", "(since >= decoded.delay)", "(since > decoded.delay)"),
+    ("keygen", "keygen.py", "^ ~b[y + (x + 1) % 5]", "^ b[y + (x + 1) % 5]"),
+    ("keygen", "keygen.py", "m.delay(run[0], _STAGES,", "m.delay(run[0], _STAGES - 1,"),
+    ("keygen", "keygen.py", "Delay(word, _STAGES)", "Delay(word, _STAGES - 1)"),
+    ("keygen", "keygen.py", "io.load_valid & (io.load_address == row)", "(io.load_address == row)"),
+    ("keygen", "keygen.py", '"valid", reset=True)', '"valid")'),
+    ("keygen, two blocks", "keygen.py", "Const(first, machine.log_lanes)", "Const(0, machine.log_lanes)"),
+    ("spreading", "autou.py", "flip | up", "flip | down"),
+    ("spreading", "autou.py", "io.i_lane[bit], wait,", "io.i_lane[bit], wait - 1,"),
+    ("extended", "cluster/sequencers.py", "(spread.part << spread.log_width)", "spread.part"),
+    ("extended", "cluster/sequencers.py", "Mux(is_spread, 1, i.inverse_element)", "i.inverse_element[:]"),
+    ("extended", "cluster/sequencers.py", '_hold(m, start, "stream", i.stream)', "i.stream"),
+    ("extended", "cluster/sequencers.py", "m.wire(address - first,", "m.wire(address - first + 1,"),
+    ("extended", "chip/issue.py", "[isa.Generate] * self.machine.key_generator", "[]"),
+    ("extended", "cluster/sequencers.py", "operand[: len(port.port)]", "operand[: isa.PORT_BITS]"),
+    ("extended", "cluster/unit.py", "madu=index", "madu=index % 2"),
+    ("extended", "cluster/memories.py", "for port in machine.ports[memory]", "for port in isa.PORTS[memory]"),
+    ("extended", "chip/packing.py", "Mux(io.row.all(), 0, spare - word)", "spare - word"),
+    ("extended", "chip/packing.py", "Mux(io.flush, 0, io.i)", "io.i[:]"),
+    ("extended", "chip/packing.py", "Mux(io.filled.any(), waiting, 0)", "waiting"),
+    ("extended", "chip/packing.py", "io.reserve.eq(step & full)", "io.reserve.eq(step)"),
+    ("extended", "chip/dma.py", "take.eq(valid & ~blocked)", "take.eq(valid)"),
+    ("extended", "chip/dma.py", "i.address * limb_units(machine)", "i.address * 1"),
+    ("extended", "chip/channel.py", "Mux(step & last, 0, count + step)", "count + step"),
 ]
 
 

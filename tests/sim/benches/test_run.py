@@ -65,6 +65,19 @@ def test_ring_that_is_not_square(units, lanes, log_degree, seed):
     assert_passes(simulate(config, list(units), seed=seed, simulator="icarus"))
 
 
+@pytest.mark.parametrize(
+    ("lanes", "simulator"),
+    [pytest.param(4, "icarus", marks=needs_icarus), pytest.param(256, "verilator", marks=pytest.mark.full)],
+)
+def test_key_generator_and_spreading(lanes, simulator, seed):
+    """Four lanes share a permutation between two vectors, and take their seed as two."""
+    machine = {"lanes": lanes, "key_generator": True, "short_plaintexts": True}
+    config = derive("extended", {"machine": machine}, preset("ark" if lanes > 4 else "tiny"))
+    outcomes = simulate(config, ["keygen", "autou"], seed=seed, simulator=simulator)
+    assert_passes(outcomes)
+    assert "spreading" in {outcome.case for outcome in outcomes}
+
+
 def test_eight_clusters_and_ports_past_2048_bits(seed):
     config = derive("wide", {"machine": {"lanes": 64, "clusters": 8}}, preset("tiny"))
     assert_passes(simulate(config, ["noc"], seed=seed))

@@ -64,7 +64,8 @@ def nttu_table(machine: Machine, slot: int, prime: int, *, inverse: bool) -> lis
         return [lanes**ntt_round * (2 * m * lane + (lane if inverse else m * first)) for lane in range(lanes)]
 
     def powers(exponents: Iterable[int], times: int = 1) -> list[int]:
-        return [montgomery_form(machine, times * pow(psi, e, prime), prime) for e in exponents]
+        factor = montgomery_form(machine, times, prime)
+        return [factor * pow(psi, e, prime) % prime for e in exponents]
 
     twiddles = [2 * machine.rows * bit_reverse(group, machine.log_lanes - 1) for group in range(lanes // 2)]
     rows = [powers(twiddles) + [0] * (lanes // 2)]

@@ -55,7 +55,7 @@ def session(seed):
     return make
 
 
-def _random_program(he, steps):
+def _random_program(he, steps, bootstraps=False):
     """Draws from `he.rng` alone, so one seed gives one program. Its values need not stay in range."""
     rng, scheme = he.rng, he.scheme
     he.automatic = False
@@ -63,18 +63,21 @@ def _random_program(he, steps):
     def message():
         return rng.uniform(-1, 1, scheme.max_slots >> rng.integers(2))
 
+    def plain():
+        return message()[: scheme.max_slots >> rng.integers(scheme.log_degree) * rng.integers(2)]
+
     def step(a, b):
         choices = [
             lambda: he.add(a, b),
             lambda: he.sub(a, b),
             lambda: he.negate(a),
             lambda: he.add_const(a, 0.25),
-            lambda: he.add_plain(a, message()),
+            lambda: he.add_plain(a, plain()),
             lambda: he.rotate(a, int(rng.integers(1, a.slots))),
             lambda: he.conjugate(a),
         ]
         if min(a.level, b.level):
-            terms = [(a, Plaintext.of(message())) for _ in range(rng.integers(1, 7))]
+            terms = [(a, Plaintext.of(plain())) for _ in range(rng.integers(1, 7))]
             choices += [
                 lambda: he.multiply(a, b),
                 lambda: he.multiply(a, a),
@@ -86,6 +89,8 @@ def _random_program(he, steps):
 
     values = [he.input(name, message(), level=int(rng.integers(scheme.max_level + 1))) for name in "xy"]
     values.append(he.input("z", message(), level=scheme.max_level))
+    if bootstraps:
+        values.append(he.bootstrap(values[-1]))
     for _ in range(steps):
         values.append(step(values[-1 - rng.integers(2)], values[rng.integers(len(values))]))
     for index in {len(values) - 1, len(values) - 2, int(rng.integers(len(values)))}:

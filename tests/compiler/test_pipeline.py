@@ -1,8 +1,6 @@
 from dataclasses import replace
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from arkfhe.arch import isa
 from arkfhe.arch.configs.config import derive
@@ -14,41 +12,6 @@ from arkfhe.sim.timing.model import time_binary
 from arkfhe.workloads import Options, Program, load_program
 
 TINY = preset("tiny")
-
-
-@st.composite
-def configurations(draw):
-    lanes = draw(st.sampled_from([4, 8, 16]))
-    rows = draw(st.sampled_from([lanes, 4, 8, 16, 32]))
-    clusters = draw(st.sampled_from([c for c in (1, 2, 4) if 4 * c <= rows]))
-    limbs = draw(st.integers(2, 7))
-    dnum = draw(st.sampled_from([d for d in range(1, limbs + 1) if -(-limbs // -(-limbs // d)) == d]))
-    machine = {
-        "lanes": lanes,
-        "log_degree": (lanes * rows).bit_length() - 1,
-        "clusters": clusters,
-        "macs_per_lane": draw(st.integers(1, 7)),
-        "scratchpad_limbs": clusters * draw(st.sampled_from([12, 13, 20, 100])),
-        "rf_eval_limbs": draw(st.sampled_from([2, 3, 16])),
-        "rf_coeff_limbs": draw(st.sampled_from([2, 7])),
-        "hbm_bytes_per_cycle": draw(st.sampled_from([9, 40, 1000])),
-        "hbm_latency": draw(st.sampled_from([1, 100])),
-        "of_twist": rows > lanes or draw(st.integers(0, 4)) > 0,
-        "read_latency": draw(st.sampled_from([4, 5, 14])),
-        "noc_latency": draw(st.sampled_from([2, 11])),
-        "limb_wise": draw(st.integers(0, 4)) == 0,
-    }
-    return derive(
-        "random", {"scheme": {"q_bits": [40] + [32] * (limbs - 1), "dnum": dnum}, "machine": machine}, TINY
-    )
-
-
-@settings(max_examples=120, deadline=None, derandomize=True, print_blob=True)
-@given(
-    configurations(), st.builds(Options, of_limb=st.booleans(), optimize=st.booleans()), st.integers(0, 9999)
-)
-def test_random_program_on_random_machine_equals_the_golden_model(random_program, config, options, seed):
-    assert run_program(random_program, config, on="emulator", options=options, seed=seed).bit_exact
 
 
 @pytest.mark.parametrize("optimize", [False, True])

@@ -20,6 +20,7 @@ def latency_table() -> str:
         "AutoU": latency.autou,
         "MADU": latency.madu,
         "NoC": latency.noc,
+        "Key generator": lambda machine: latency.generator(machine) if machine.key_generator else "",
     }
     rows = [["Latency", *units], ["---"] * (1 + len(units))]
     rows += [[f"`{name}`", *(str(of(preset(name).machine)) for of in units.values())] for name in NAMES]

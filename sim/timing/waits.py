@@ -83,7 +83,8 @@ class CriticalPath:
             if since - _MARGIN > ready and by != index:
                 ready, holder, cause = since, by, use if use == self._offchip else _SLOTS[bank[1]]
             free[bank] = cycle + end, index, "dependences"
-        if crowded and self._cycles[index - 1] - _MARGIN > ready:
+        # A transfer's cycle here is its turn on the bus, perhaps long after the decoder was done with it.
+        if crowded and self._last_transfer[1] != index - 1 and self._cycles[index - 1] - _MARGIN > ready:
             ready, holder, cause = self._cycles[index - 1], index - 1, "issue"
         self._note(index, cycle, ready, holder, cause, crowded)
         if cycle + end > self._last_to_end[0]:

@@ -1,13 +1,18 @@
 """The cause that the model gives for a program's time, against what happens when it is relieved."""
 
+from collections import Counter
+
 import pytest
 
 from arkfhe.arch.configs.config import TABLES, overridden
 from arkfhe.arch.configs.presets import preset
+from arkfhe.arch.isa import Memory
+from arkfhe.arch.timing import Shape
 from arkfhe.golden import rotate_chain
 from arkfhe.sim.host.compilation import compile_program
 from arkfhe.sim.timing.model import time_binary
-from arkfhe.sim.timing.waits import CAUSES
+from arkfhe.sim.timing.usage import Usage
+from arkfhe.sim.timing.waits import CAUSES, CriticalPath
 from arkfhe.workloads import Program, load_program
 
 FAST_MEMORY = overridden("fast", {"hbm_bytes_per_cycle": 2056}, preset("ark"))
@@ -44,6 +49,20 @@ def test_raising_the_advised_setting_shortens_the_wait(cause, program, starved, 
 def test_a_chain_on_one_limb_waits_for_its_dependences_and_no_setting_helps():
     plain, rich = (timed(rotations(0, 40), FAST_MEMORY, **s).total for s in ({}, {"macs_per_lane": 12}))
     assert plain.waits["dependences"] > 0.6 * plain.cycles and rich.cycles > 0.95 * plain.cycles
+
+
+def test_loads_that_run_far_ahead_of_their_use_are_not_waited_for():
+    """The second product issues right behind a load, which the bus serves much later."""
+    path, shape = CriticalPath(preset("ark").machine, 4), Shape(100, 900, 1000)
+    first, second, *keys = ((0, Memory.SCRATCHPAD, slot) for slot in range(4))
+    path.compute(0, 0, Usage(shape, [("madu0", 0, 0, 100)], {}, [], [first]), crowded=False)
+    path.transfer(1, 10, keys[0], 1400, store=False)
+    path.transfer(2, 997, keys[1], 1900, store=False)
+    path.compute(3, 1000, Usage(shape, [("madu0", 0, 0, 100)], {}, [first], [second]), crowded=True)
+    waits = Counter()
+    for cause, start, stop in path.waits(0, 2000):
+        waits[cause] += stop - start
+    assert waits == {"dependences": 2000}
 
 
 def test_the_phases_share_out_the_waits_and_the_use_of_each_resource():

@@ -189,6 +189,8 @@ def _centre(out: Any, a: Any, q: Any) -> None:
 @_compiled
 def _take(out: Any, a: Any, sources: Any) -> None:
     for i in range(len(out)):
+        out[i] = a[i]  # In order, both come into the cache sooner than they would in the order of `sources`.
+    for i in range(len(out)):
         out[i] = a[sources[i]]
 
 

@@ -86,16 +86,16 @@ def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
 def _compiled_kernels(degree: int) -> list[Any]:
     """The modules that can take limbs of this degree on this processor, the fastest first."""
     # Imported here because numba takes longer to import than most commands take to run.
-    from . import avx512, fast, vectors
+    from . import fast, vectorised
 
-    return [avx512, fast] if degree >= avx512.LEAST_DEGREE and vectors.has_ifma() else [fast]
+    return [vectorised, fast] if vectorised.AVAILABLE and degree >= vectorised.LEAST_DEGREE else [fast]
 
 
 class Ring:
     """The arithmetic of `Primary`, which states each contract, spread over threads limb by limb.
 
     Args:
-        kernels: `numba` runs `avx512` or `fast` on primes of up to 62 bits; `numpy` runs `reference` on all.
+        kernels: `numba` runs `vectorised` or `fast` on primes of up to 62 bits, and `numpy` runs `reference`.
         threads: By default, one for each core that the process may use.
     """
 

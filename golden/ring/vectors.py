@@ -1,8 +1,7 @@
-"""Vectors of eight words, in which to write loops that numba compiles to AVX-512.
+"""Vectors of eight words, in which to write loops that numba compiles to AVX-512, or to pairs in AVX2.
 
 A function marked `emitted` runs once, while its caller is being compiled, and each operation on a `Vector`
 adds an instruction to that caller. Python's own loops and conditions are thus unrolled and decided early.
-numba's cache watches only the caller's file, so touch that after changing this one.
 """
 
 from __future__ import annotations
@@ -13,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numba
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils, codegen, config
 from numba.core.typing.templates import signature
 from numba.extending import intrinsic
@@ -23,13 +22,15 @@ LANES = 8
 _WORD: Any = ir.IntType(64)
 _LANE: Any = ir.IntType(32)
 _VECTOR: Any = ir.VectorType(_WORD, LANES)
+_HALF: Any = ir.VectorType(_WORD, LANES // 2)
+_REALS: Any = ir.VectorType(ir.DoubleType(), LANES)
 
 
-def has_ifma() -> bool:
-    """Whether the processor that numba compiles for has AVX-512 with its 52-bit multiply-add."""
+def has_features(names: Sequence[str]) -> bool:
+    """Whether the processor that numba compiles for has all of these, as LLVM names them."""
     chosen: str | None = getattr(config, "CPU_FEATURES", None)
     features = codegen.get_host_cpu_features() if chosen is None else chosen
-    return {"+avx512f", "+avx512dq", "+avx512ifma"} <= set(features.split(","))
+    return {f"+{name}" for name in names} <= set(features.split(","))
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Vector:
 
     builder: Any
     value: Any
+    home: Any = None
 
     def _operand(self, other: Vector | int) -> Any:
         if isinstance(other, Vector):
@@ -59,10 +61,13 @@ class Vector:
     def __and__(self, other: Vector | int) -> Vector:
         return self._apply("and_", other)
 
-    def __lshift__(self, bits: int) -> Vector:
+    def __or__(self, other: Vector | int) -> Vector:
+        return self._apply("or_", other)
+
+    def __lshift__(self, bits: Vector | int) -> Vector:
         return self._apply("shl", bits)
 
-    def __rshift__(self, bits: int) -> Vector:
+    def __rshift__(self, bits: Vector | int) -> Vector:
         return self._apply("lshr", bits)
 
     def _call(self, name: str, *others: Vector | int) -> Vector:
@@ -83,9 +88,56 @@ class Vector:
         """[0, 2·bound) to [0, bound). If self - bound wraps around, it is the larger of the two."""
         return self._call("llvm.umin.v8i64", self - bound)
 
+    def times_32(self, other: Vector, *, signed: bool = False) -> Vector:
+        """The product of the low 32 bits of each, in AVX2.
+
+        It is assembly because LLVM forgets that a word is short once it has moved that word out of a loop.
+        """
+        binding.initialize_native_asmparser()
+        instruction, halves = f"{'vpmuldq' if signed else 'vpmuludq'} $2, $1, $0", []
+        for first in (0, LANES // 2):
+            a, b = (v.shuffle(v, range(first, first + LANES // 2)).value for v in (self, other))
+            b, where, effect = (b, "x", "readnone") if other.home is None else (other.home, "*m", "readonly")
+            code = ir.InlineAsm(ir.FunctionType(_HALF, [_HALF, b.type]), instruction, f"=x,x,{where}")
+            typed = None if other.home is None else {1: ("elementtype",)}
+            halves.append(
+                Vector(self.builder, self.builder.call(code, [a, b], attrs=(effect,), arg_attrs=typed))
+            )
+        return halves[0].shuffle(halves[1], range(LANES))
+
+    def stored(self) -> Vector:
+        """The same vector of equal lanes, which `times_32` reads from memory as its second operand.
+
+        That leaves the registers to the values that change. LLVM cannot do it by itself for assembly.
+        """
+        home = cgutils.alloca_once(self.builder, _HALF)
+        self.builder.store(self.shuffle(self, range(LANES // 2)).value, home)
+        return Vector(self.builder, self.value, home)
+
+    def by_sign(self, positive: Vector, other: Vector) -> Vector:
+        """`positive`, but `other` in the lanes where self has its top bit set."""
+        negative = self.builder.icmp_signed("<", self.value, _VECTOR(None))
+        return Vector(self.builder, self.builder.select(negative, other.value, positive.value))
+
+    def unless_negative(self, other: Vector) -> Vector:
+        return self.by_sign(self, other)
+
+    def real(self, operation: str, *others: Vector) -> Vector:
+        """An operation on the doubles that have these bits: fadd, fsub, fmul, fdiv, fneg or fma."""
+        builder = self.builder
+        operands = [builder.bitcast(vector.value, _REALS) for vector in (self, *others)]
+        if operation == "fma":
+            kind = ir.FunctionType(_REALS, [_REALS] * 3)
+            result = builder.call(
+                cgutils.get_or_insert_function(builder.module, kind, "llvm.fma.v8f64"), operands
+            )
+        else:
+            result = getattr(builder, operation)(*operands)
+        return Vector(builder, builder.bitcast(result, _VECTOR))
+
     def shuffle(self, other: Vector, lanes: Sequence[int]) -> Vector:
         """These lanes of self followed by other."""
-        mask = ir.Constant(ir.VectorType(_LANE, LANES), list(lanes))
+        mask = ir.Constant(ir.VectorType(_LANE, len(lanes)), list(lanes))
         return Vector(self.builder, self.builder.shuffle_vector(self.value, other.value, mask))
 
     def everywhere(self) -> Vector:

@@ -19,6 +19,7 @@ HOMES = {
     "golden.checks.trial": "Trial",
     "golden.formats.vectors": "Vectors",
     "sim.benches.case": "Outcome",
+    "sim.timing.breakdown": "LineTime OpTime",
     "sim.timing.caveats": "Refresh",
     "sim.timing.excerpts": "Modelled",
     "sim.host.execute": "Result",

@@ -37,7 +37,7 @@ def _units_table(result: Estimate) -> str:
         )
         for name, unit in result.units.items()
     ]
-    return table(("one unit", "cells mm²", "RAM bits", "placed mm²", "critical path ps"), rows)
+    return table(("one unit", "cells mm²", "RAM bits", "footprint mm²", "critical path ps"), rows)
 
 
 def _chip_table(components: dict[str, dict]) -> str:
@@ -54,7 +54,7 @@ def _chip_table(components: dict[str, dict]) -> str:
             sums[-1] = paper.CHIP.area_mm2
         rows.append(("sum", *map(_mm2, sums)))
     return table(
-        ("all copies, mm²", "cells", "RAM", "quoted", "placed", "paper's logic", "paper's total"), rows
+        ("all copies, mm²", "cells", "RAM", "quoted", "footprint", "paper's logic", "paper's total"), rows
     )
 
 
@@ -82,7 +82,8 @@ def summarise(result: Estimate) -> Report:
         "",
         _chip_table(components),
         "",
-        f"Cells are synthesized by Yosys with {result.library}, and placed at {UTILISATION:.0%} utilisation.",
+        f"Cells are synthesized by Yosys with {result.library}.",
+        f"Nothing is placed: a footprint is the cells at {UTILISATION:.0%} utilisation, plus the rest.",
         *[f"Cells that match {' '.join(result.dont_use)} are left out."] * bool(result.dont_use),
         f"RAM is modelled at {RAM_UM2_PER_BIT:.3g} µm² a bit with one port, "
         f"and {TWO_PORT_RAM_UM2_PER_BIT:.3g} with two.",

@@ -10,6 +10,8 @@ from ..options.common import add_seed, unique
 from ..options.program import add_min_bits, add_program, options_of
 from ..reports.report import Report, note_lines, progress
 
+_IN_WORDS = {"golden": "golden model", "rtl": "RTL"}
+
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_program(parser)
@@ -36,7 +38,7 @@ def summarise(result: Result, on: str, seed: int, min_bits: float | None = None)
         "notes": result.notes,
         "failures": failures,
     }
-    lines = [f"Ran on the {on} in {result.seconds:.1f} s (seed {seed})"]
+    lines = [f"Ran on the {_IN_WORDS.get(on, on)} in {result.seconds:.1f} s (seed {seed})"]
     if result.model_cycles is not None:
         data["model_cycles"] = result.model_cycles
         lines.append(f"{'Bit-exact with' if result.bit_exact else 'DIFFERENT from'} the golden model")
@@ -48,7 +50,10 @@ def summarise(result: Result, on: str, seed: int, min_bits: float | None = None)
         data["mismatch"] = result.mismatch
         lines.append(result.mismatch)
     if result.mean_bits is not None:
-        lines.append(f"Decrypted: {result.mean_bits:.1f} bits mean, {result.min_bits:.1f} in the worst slot")
+        lines.append(
+            f"Decrypted with a precision of {result.mean_bits:.1f} bits on average, "
+            f"and {result.min_bits:.1f} in the worst slot"
+        )
     lines += [
         f"  {name} = [{', '.join(f'{slot:.5g}' for slot in message[:3])}{', ...' * (len(message) > 3)}]"
         for name, message in list(result.messages.items())[:8]

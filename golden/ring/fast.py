@@ -14,6 +14,7 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from . import reference
+from .memory import new_limb
 from .reference import Limb, Signed
 
 PRIME_LIMIT = 1 << 62
@@ -24,8 +25,6 @@ _COMBINE_TERMS = 8
 
 # Words in a vectorised inner loop: enough to hide its start, and few enough to stay in the nearest cache.
 _RUN = 512
-
-_LINE_WORDS = 8
 
 _compiled: Any = numba.njit(nogil=True, cache=True, error_model="numpy")
 _word = np.uint64
@@ -192,15 +191,6 @@ def _take(out: Any, a: Any, sources: Any) -> None:
         out[i] = a[i]  # In order, both come into the cache sooner than they would in the order of `sources`.
     for i in range(len(out)):
         out[i] = a[sources[i]]
-
-
-def new_limb(degree: int) -> Limb:
-    """A long one starts on a cache line, so that no vector of it lies across two."""
-    if degree < _RUN:
-        return np.empty(degree, _word)
-    room = np.empty(degree + _LINE_WORDS, _word)
-    start = -room.ctypes.data // room.itemsize % _LINE_WORDS
-    return room[start : start + degree]
 
 
 def quotients_of(table: Limb, q: int) -> Limb:

@@ -40,9 +40,12 @@ class _Note:
 
 
 def _chain(parts: Sequence[Any]) -> int:
-    return max(
-        (p.chain if type(p) is _Note else _chain(p) if type(p) is list else 0 for p in parts), default=0
-    )
+    longest = 0
+    for part in parts:
+        chain = part.chain if type(part) is _Note else _chain(part) if type(part) is list else 0
+        if chain > longest:
+            longest = chain
+    return longest
 
 
 def _computed(part: Any) -> Any:

@@ -19,8 +19,9 @@ from . import avx2, avx512, reference, vectors
 from .fast import add as add
 from .fast import automorphism as automorphism
 from .fast import centre as centre
-from .fast import new_limb, zeros
 from .fast import sub as sub
+from .fast import zeros
+from .memory import new_limb
 from .reference import Limb, Signed
 from .vectors import LANES, Arrays, Vector, Words, emitted, has_features
 

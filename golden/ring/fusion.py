@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from .bases import BaseTable, Moduli
+from .bases import Moduli
 from .polynomial import THREADED_DEGREE, Arguments, Polynomial, Ring
 from .reference import Limb, Signed
 
@@ -69,7 +69,7 @@ class _Noted(Polynomial):
 
 
 def _work_off(polynomials: Sequence[_Noted]) -> None:
-    """In one parallel region, in which each prime is one task."""
+    """In one parallel region, in which each prime is one task. The wide ones take longest, and go first."""
     tasks, ring = defaultdict[int, list[_Note]](list), None
     for polynomial in polynomials:
         ring = polynomial.ring or ring
@@ -77,7 +77,7 @@ def _work_off(polynomials: Sequence[_Noted]) -> None:
             if type(part) is _Note and part.chain:
                 tasks[q].append(part)
     if ring and tasks:
-        ring.build(tuple(tasks), lambda _, q: [note.limb() for note in tasks[q]][-1])
+        ring.build(tuple(sorted(tasks, reverse=True)), lambda _, q: [note.limb() for note in tasks[q]][-1])
     for polynomial in polynomials:
         limbs = tuple(map(_computed, polynomial.parts))
         vars(polynomial).update(parts=limbs, limbs=limbs, ring=None)
@@ -109,10 +109,6 @@ class FusingRing(Ring):
     def embed(self, coefficients: Signed, moduli: Moduli) -> Polynomial:
         with self.fused():
             return super().embed(coefficients, moduli)
-
-    def bconv(self, a: Polynomial, table: BaseTable) -> Polynomial:
-        """At once, while the limbs of `a` are in the cache. Those of all digits together would not fit it."""
-        return Polynomial(table.target, super().bconv(a, table).limbs)
 
     def _parts(self, a: Polynomial) -> tuple[Any, ...]:
         return a.parts if type(a) is _Noted and _open.noted is not None else a.limbs

@@ -43,13 +43,13 @@ def test_he_ops_keep_their_bits_in_fewer_regions(regions, monkeypatch, seed):
 
 
 def test_everything_is_computed_by_the_end_and_nothing_that_was_dropped(a, regions):
-    ring = FusingRing(THREADED_DEGREE)
+    ring, widest_first = FusingRing(THREADED_DEGREE), (MODULI[1], MODULI[0])
     with ring.fused():
         with ring.fused():
             kept = ring.select(ring.ntt(ring.add(a, a)), MODULI[:2])
         assert regions == []
-    assert regions == [MODULI[:2]]
-    assert pickle.loads(pickle.dumps(kept)) == kept and regions == [MODULI[:2]]
+    assert regions == [widest_first]
+    assert pickle.loads(pickle.dumps(kept)) == kept and regions == [widest_first]
     assert kept == ring.select(ring.ntt(ring.add(a, a)), MODULI[:2])
 
 

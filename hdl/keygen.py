@@ -60,7 +60,10 @@ class KeccakRounds(Module):
 
 @dataclass(frozen=True)
 class Residue(Module):
-    """o = ⌊x·q / 2^128⌋, `latency.PRODUCT` cycles later."""
+    """o = ⌊x·q / 2^128⌋, `latency.PRODUCT` cycles after x.
+
+    q comes a cycle before x, since its way to every lane and the product would not fit one cycle.
+    """
 
     width: int
 
@@ -71,7 +74,7 @@ class Residue(Module):
 
     def build(self, m: Circuit, io: Ports) -> None:
         product = new_sum(m, _DRAW_BITS + self.width, "product")
-        product.add_product(io.x, io.q)
+        product.add_product(io.x, m.register(io.q, "modulus"))
         m.d.comb += io.o.eq(product.result(latency.PRODUCT, low=_DRAW_BITS))
 
 
@@ -129,7 +132,7 @@ class Keygen(Unit):
                 state = m.wire(Mux(m.delay(run[0], _STAGES, "second_half"), upper, lower), "half")
             draws += words(state, _DRAW_BITS)
 
-        q = m.place(Delay(word, _STAGES), "q", i=modulus).o
+        q = m.place(Delay(word, _STAGES - 1), "q", i=modulus).o
         places = (bit_reverse(lane, machine.log_lanes) for lane in range(machine.lanes))
         lanes = [m.place(Residue(word), f"lane{n}", x=draws[at], q=q).o for n, at in enumerate(places)]
         m.d.comb += [

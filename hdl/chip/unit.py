@@ -67,9 +67,11 @@ class Chip(Unit):
             for side in ("read", "write"):
                 request, mine = getattr(dma, side).as_value(), getattr(dma, f"{side}_cluster") == number
                 connect(cluster, **{f"dma_{side}": request & Mux(mine, -1, -1 << machine.port_bits)})
-        # A store runs alone, so its cluster stays selected until its last vector is out.
+        # A store runs alone, so its cluster stays selected until its last vector is out. The number comes
+        # late from a RAM, and only a register in between leaves time for the shifters of a packer.
+        storing = m.delay(dma.read_cluster, int(machine.packs), "storing")
         stored = [cluster.dma_read_data for cluster in clusters]
-        connect(dma, read_data=place_select(m, "stored", dma.read_cluster, stored, registered=False))
+        connect(dma, read_data=place_select(m, "stored", storing, stored, registered=False))
 
         counts = {
             "cycles": registers.running & ~issue.halt,

@@ -124,7 +124,7 @@ def estimate(
 
 @exact
 def chip_area(machine: Machine, *, liberty: Sequence[Path | str] = (), progress: Progress = quiet) -> float:
-    """The placed area in mm² of the rows of Table IV, for sweeps.
+    """The footprint in mm² of the rows of Table IV, for sweeps.
 
     Only the units and memories that differ from those of an earlier call are synthesized. The `control` row
     of `estimate` is left out, since it needs the whole chip. `of_twist` and `limb_wise` add no hardware.
@@ -138,7 +138,7 @@ def chip_area(machine: Machine, *, liberty: Sequence[Path | str] = (), progress:
 def component_areas(
     machine: Machine, *, liberty: Sequence[Path | str] = (), progress: Progress = quiet
 ) -> dict[str, float]:
-    """The placed area in mm² of each of the chip's `Estimate.components`."""
+    """The footprint in mm² of each of the chip's `Estimate.components`."""
     components = estimate(machine, ["chip"], liberty=liberty, progress=progress).components
     return {name: component.placed_area_mm2 for name, component in components.items()}
 

@@ -132,7 +132,7 @@ FAULTS = [
     ("cycles", "chip/issue.py", "(since >= decoded.delay)", "(since > decoded.delay)"),
     ("keygen", "keygen.py", "^ ~b[y + (x + 1) % 5]", "^ b[y + (x + 1) % 5]"),
     ("keygen", "keygen.py", "m.delay(run[0], _STAGES,", "m.delay(run[0], _STAGES - 1,"),
-    ("keygen", "keygen.py", "Delay(word, _STAGES)", "Delay(word, _STAGES - 1)"),
+    ("keygen", "keygen.py", "Delay(word, _STAGES - 1)", "Delay(word, _STAGES)"),
     ("keygen", "keygen.py", "io.load_valid & (io.load_address == row)", "(io.load_address == row)"),
     ("keygen", "keygen.py", '"valid", reset=True)', '"valid")'),
     ("keygen, two blocks", "keygen.py", "Const(first, machine.log_lanes)", "Const(0, machine.log_lanes)"),

@@ -13,7 +13,7 @@ from arkfhe.hdl.catalogue import unit_named
 from arkfhe.hdl.emit import instance_counts
 from arkfhe.synth import tools
 from arkfhe.synth.asic import synthesis
-from arkfhe.synth.asic.area import _rows, chip_area, estimate
+from arkfhe.synth.asic.area import _component, _rows, chip_area, estimate
 
 LEAST = Machine(lanes=4, word_bits=8, clusters=1)
 
@@ -86,11 +86,28 @@ def test_an_unknown_unit_is_refused():
         estimate(LEAST, ["fpu"])
 
 
-def test_the_rows_of_table_iv_are_the_chips_own_modules():
-    machine = preset("tiny").machine
+FURTHER = {"key_generator": True, "short_plaintexts": True, "madus": 3, "scratchpad_ports": 3}
+
+
+@pytest.mark.parametrize("settings", [{}, FURTHER | {"rf_eval_ports": 5}], ids=["paper", "further"])
+def test_the_rows_of_table_iv_are_the_chips_own_modules(settings):
+    machine = replace(preset("tiny").machine, **settings)
     rows, placed = _rows(machine), instance_counts(unit_named("chip", machine))
-    assert rows.keys() == paper.COMPONENTS.keys()
+    assert list(rows) == [*paper.COMPONENTS, *["keygen"] * machine.key_generator]
     assert all(placed[module] == copies for row in rows.values() for module, copies in row.items())
+
+
+def test_each_further_port_pays_for_its_wires():
+    """A port is a NoC link of 61 bits in 64, across half a side of the memory and not 12.7 mm."""
+
+    def quoted(row, **ports):
+        return _component(row, synthesis.Size(), replace(preset("ark").machine, **ports)).quoted_area_mm2
+
+    assert quoted("scratchpad") == quoted("register_files", scratchpad_ports=8) == 0
+    side_mm = (256 * 2**16 * 61 * 0.045e-6) ** 0.5
+    one = 20.6 * 61 / 64 * side_mm / 2 / 12.67
+    assert quoted("scratchpad", scratchpad_ports=4) == pytest.approx(2 * one, rel=0.001)
+    assert quoted("register_files", rf_eval_ports=5) == pytest.approx(one / 4, rel=0.001)
 
 
 @pytest.mark.full
@@ -116,3 +133,11 @@ def test_the_papers_units_are_smaller_than_its_own_at_its_clock(asap7, opensta):
     areas = {name: result.components[name].cell_area_mm2 for name in paper.LOGIC}
     assert all(0 < area < paper.LOGIC[name].area_mm2 for name, area in areas.items())
     assert sum(areas.values()) <= 46
+
+
+@pytest.mark.full
+def test_swift_fits_the_papers_area_and_clock(opensta):
+    """The whole chip, since the longest paths can lie between its modules."""
+    result = estimate(preset("swift").machine, ["chip"])
+    assert result.units["chip"].critical_path_ps <= paper.CLOCK_PERIOD_PS
+    assert sum(row.placed_area_mm2 for row in result.components.values()) <= paper.CHIP.area_mm2

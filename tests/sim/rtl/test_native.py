@@ -1,6 +1,7 @@
 """The chip's RTL against the golden model, the emulator and the cycle model."""
 
-from dataclasses import replace
+import math
+from dataclasses import asdict, replace
 
 import pytest
 
@@ -14,6 +15,8 @@ from arkfhe.sim.rtl.compare import first_difference
 from arkfhe.sim.rtl.native import progress_line, run_native
 from arkfhe.sim.timing.model import time_binary
 from arkfhe.workloads import Options, load_program
+
+pytestmark = pytest.mark.filterwarnings("ignore:optimize left key switching unfused")
 
 TINY = preset("tiny")
 SHAPES = {
@@ -65,6 +68,8 @@ for name, (lanes, log_degree, clusters) in {
 SHAPES["three passes"]["machine"] |= {"command_latency": 3, "read_latency": 7, "noc_latency": 5}
 SHAPES["half square"]["machine"] |= {"rf_noc_limbs": 16}  # The same module as its scratchpad.
 SHAPES["quarter square"]["machine"] |= {"hbm_bytes_per_cycle": 264, "read_latency": 14, "noc_latency": 12}
+SHAPES["two passes"]["machine"] |= {"macs_per_lane": 3, "prime_slots": 33, "base_table_entries": 4096}
+SHAPES["four passes"]["machine"] |= {"macs_per_lane": 2, "prime_slots": 5, "base_table_entries": 100}
 EXTENDED = {"key_generator": True, "short_plaintexts": True, "packed_words": True, "madus": 3}
 EXTENDED |= {"scratchpad_ports": 3, "rf_eval_ports": 5, "rf_coeff_ports": 3}
 MOST = EXTENDED | {"madus": 8, "scratchpad_ports": 8, "rf_eval_ports": 12, "rf_coeff_ports": 6}
@@ -73,9 +78,12 @@ for name, (like, machine) in {
         "spilling",
         EXTENDED | {"log_degree": 5, "clusters": 1, "word_bits": 45, "hbm_bytes_per_cycle": 100},
     ),
-    "extended, most ports": ("tiny", MOST),
+    "extended, most ports": ("tiny", MOST | {"packed_words": False}),
     "extended, slow memory": ("three passes", EXTENDED | {"word_bits": 61, "hbm_bytes_per_cycle": 15}),
-    "extended, two beats a row": ("two beats a vector", EXTENDED | {"log_degree": 9, "word_bits": 25}),
+    "extended, two beats a row": (
+        "two beats a vector",
+        {"packed_words": True, "log_degree": 9, "word_bits": 25},
+    ),
     "extended, two channels": ("quarter square", EXTENDED | {"word_bits": 37}),
 }.items():
     SHAPES[name] = {
@@ -84,6 +92,7 @@ for name, (like, machine) in {
     }
     if "log_degree" in machine:
         SHAPES[name]["scheme"]["log_degree"] = machine["log_degree"]
+QUICK = ("tiny", "spilling", "three passes", "extended")
 full = pytest.mark.full
 
 
@@ -103,32 +112,45 @@ def assert_exact(program, config, options, seed):
     return timing.total
 
 
-@pytest.mark.parametrize(
-    ("shape", "count"),
-    [
-        ("tiny", 5),
-        ("spilling", 5),
-        ("three passes", 2),
-        ("extended", 2),
-        *(pytest.param(shape, 13, marks=full) for shape in SHAPES),
-    ],
-)
-def test_programs_are_bit_exact_and_cycle_exact(shape, count, random_program, periodic_program, seed):
+def random_works(program, config, count, seed):
+    """Each eight programs go through every choice of options."""
+    return [
+        assert_exact(
+            program, config, Options(optimize=n % 2 > 0, of_limb=n % 4 < 2, min_ks=n % 8 < 4), seed + n
+        )
+        for n in range(count)
+    ]
+
+
+def test_the_shapes_vary_every_setting_that_has_rtl():
+    machines = [asdict(derive(name, shape, TINY).machine) for name, shape in SHAPES.items()]
+    fixed = {name for name in machines[0] if len({machine[name] for machine in machines}) == 1}
+    assert fixed == {"of_twist", "limb_wise"}
+
+
+@pytest.mark.parametrize("shape", [s if s in QUICK else pytest.param(s, marks=full) for s in SHAPES])
+def test_programs_are_bit_exact_and_cycle_exact(shape, random_program, periodic_program, seed):
     config = derive(shape, SHAPES[shape], TINY)
     works = [assert_exact(load_program(name), config, Options(), seed) for name in ("hmult", "hrot")]
     if config.machine.short_plaintexts:
         works += [assert_exact(periodic_program, config, Options(of_limb=on), seed) for on in (False, True)]
-    for index in range(count):
-        options = Options(of_limb=index % 3 > 0, optimize=index % 2 > 0)
-        works.append(assert_exact(random_program, config, options, seed + index))
+    works += random_works(random_program, config, 4, seed)
     assert shape != "spilling" or any(work.bytes["spill"] for work in works)
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("shape", SHAPES)
+def test_500_random_programs(shape, random_program, seed):
+    random_works(random_program, derive(shape, SHAPES[shape], TINY), math.ceil(500 / len(SHAPES)), seed)
+
+
 @full
-@pytest.mark.parametrize(("lanes", "optimize"), [(16, False), (16, True), (4, False)])
-def test_bootstrapping_on_four_clusters(lanes, optimize, seed):
+@pytest.mark.parametrize(
+    ("name", "lanes", "optimize"), [("small", 16, False), ("small", 4, True), ("swift_small", 16, True)]
+)
+def test_bootstrapping_on_four_clusters(name, lanes, optimize, seed):
     """On 4 lanes, each NTT takes two passes."""
-    config = derive("small", {"machine": {"lanes": lanes, "log_degree": 8}}, preset("small"))
+    config = derive(name, {"machine": {"lanes": lanes, "log_degree": 8}}, preset(name))
     options = Options(optimize=optimize)
     result = run_program(load_program("bootstrap"), config, on="rtl", options=options, seed=seed)
     assert result.mismatch is None and result.bit_exact

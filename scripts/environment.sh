@@ -1,4 +1,4 @@
-# Sourced by the other scripts: `ensure_environment [EXTRA]` makes .venv hold the project, with
+# Sourced by the other scripts: `ensure_environment [EXTRA [PIP_OPTION]]` makes .venv hold the project, with
 # that optional-dependency group, and installs again only when pyproject.toml has changed.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -30,7 +30,7 @@ ensure_environment() {
         "$python" -m venv "$venv" >&2 ||
             give_up "cannot create $venv; on Debian and Ubuntu, install python3-venv"
     fi
-    "$venv/bin/pip" install --quiet --editable "$root${extra:+[$extra]}" >&2 ||
+    "$venv/bin/pip" install --quiet ${2:+"$2"} --editable "$root${extra:+[$extra]}" >&2 ||
         give_up "pip could not install the dependencies; its message is above"
     cp "$root/pyproject.toml" "$stamp"
     cp "$root/pyproject.toml" "$venv/installed-base"

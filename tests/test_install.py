@@ -44,6 +44,9 @@ def test_demo_passes_from_a_wheel_in_a_path_with_a_space(copy, tmp_path, seed):
     shutil.rmtree(copy)
     subprocess.run([*pip, "install", *home.glob("*.whl")], check=True)
 
-    command = [home / "venv" / "bin" / "arkfhe", "demo", "--json", "--seed", str(seed)]
+    command = [home / "venv" / "bin" / "arkfhe", "demo", "--json", "--out", "verilog", "--seed", str(seed)]
     report = json.loads(subprocess.check_output(command, cwd=home))
-    assert report["passed"] > 0 and report["failed"] == 0
+    assert report["failed"] == 0 and len(report["steps"]) == 6
+    assert list(report["steps"])[-1] == "secure ring on the chip"
+    assert all(step["passed"] for step in report["steps"].values())
+    assert (home / "verilog" / "ark_nttu.v").exists()

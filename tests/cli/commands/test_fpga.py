@@ -73,9 +73,15 @@ def test_the_status_says_whether_every_clock_meets_timing(
     assert load_config(report["config_file"]) == preset("fpga")
 
 
-@pytest.mark.full
-@pytest.mark.parametrize("board", bitstream.BOARDS)
+@pytest.mark.parametrize(
+    "board",
+    [
+        pytest.param(board, marks=pytest.mark.long if n else pytest.mark.full)
+        for n, board in enumerate(bitstream.BOARDS)
+    ],
+)
 def test_the_bitstream_meets_timing(board, capsys, tmp_path):
+    """Each takes about ten minutes, and the boards differ only in their pins and clocks."""
     words = "--board", board, "--out", tmp_path / "my board"
     report = report_of(capsys, *words)
     assert report["fmax_mhz"] >= report["clock_mhz"] == 25

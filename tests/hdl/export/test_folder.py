@@ -22,6 +22,10 @@ from arkfhe.synth.tools import run_yosys
 
 TINY = preset("tiny").machine
 ROOT = Path(__file__).parents[3]
+FURTHER = (
+    *(f"{name}=true" for name in ("key_generator", "short_plaintexts", "packed_words")),
+    *("madus=3", "scratchpad_ports=3", "read_latency=7", "noc_latency=5", "lanes=4", "log_degree=7"),
+)
 
 needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="Icarus Verilog is not installed")
 
@@ -36,10 +40,13 @@ def generate_in_new_process(arguments, out, hash_seed):
     "arguments",
     [
         ["--preset", "tiny"],
-        pytest.param(
-            ["madu", "--preset", "fpga", "--target", "asic", "--prefix", "x_"], marks=pytest.mark.full
+        *(
+            pytest.param(words, marks=pytest.mark.full)
+            for words in (
+                ["madu", "--preset", "fpga", "--target", "asic", "--prefix", "x_"],
+                ["chip", "--preset", "tiny", *(f"--with={setting}" for setting in FURTHER)],
+            )
         ),
-        *(pytest.param([unit, "--preset", "ark"], marks=pytest.mark.full) for unit in UNITS),
     ],
     ids=" ".join,
 )
@@ -141,8 +148,10 @@ def test_autou_needs_no_ram_and_only_two_way_swaps():
 
 @pytest.mark.parametrize("name", ["tiny", pytest.param("ark", marks=pytest.mark.full)])
 def test_chip_elaborates_with_no_latch_loop_or_undriven_net(name, tmp_path):
-    """Module by module. Verilator's lint above looks for loops across modules."""
+    """Yosys checks module by module, and Verilator's lint looks for loops across them."""
     files = generate(preset(name).machine, ["chip"], tmp_path)["files"]
+    if name != "tiny":  # The first test has linted that one.
+        assert lint(tmp_path, "ark_chip", files) == ""
     script = f"read_verilog {' '.join(files)}; hierarchy -check -top ark_chip; proc -noopt; check -assert"
     run_yosys(tmp_path, "check", f"{script}; select -assert-none t:$dlatch t:$adlatch t:$dlatchsr t:$sr")
     assert "Found and reported 0 problems" in (tmp_path / "check.log").read_text()

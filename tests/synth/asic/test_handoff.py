@@ -55,10 +55,9 @@ def test_a_library_whose_flip_flops_all_have_a_reset_has_it_tied_off(stock, toy_
 
 @pytest.mark.full
 @pytest.mark.parametrize("unit", ["madu", "nttu", "bconvu"])
-@pytest.mark.parametrize("log_degree", [4, 16])
-def test_stock_tools_meet_the_clock_at_the_papers_width(unit, log_degree, stock, asap7):
-    """The reducers take a digit of log_degree + 1 bits a cycle, so the larger ring is the harder one."""
-    machine = Machine(lanes=4, word_bits=61, clusters=1, log_degree=log_degree)
+def test_stock_tools_meet_the_clock_at_the_papers_width(unit, stock, asap7):
+    """The reducers take a digit of log_degree + 1 bits a cycle, so a smaller ring would be easier."""
+    machine = Machine(lanes=4, word_bits=61, clusters=1, log_degree=16)
     area, slack = stock(machine, unit, liberty=asap7)
     ours = estimate(machine, [unit], liberty=asap7).units[unit]
     print(f"stock: {area:.0f} µm², {1000 - slack:.0f} ps; ours: {ours}")

@@ -121,14 +121,13 @@ class Case:
         return compiled.binary
 
 
-@pytest.mark.parametrize("cases", [100, pytest.param(10_000, marks=pytest.mark.long)])
-def test_the_emulator_gives_the_golden_models_bits(cases, random_program, seed):
+def assert_cases(first, count, random_program):
     instructions, settings = Counter(), defaultdict(set)
-    for number in range(seed, seed + cases):
+    for number in range(first, first + count):
         try:
             binary = Case(number).run(random_program)
         except Exception as error:
-            error.add_note(f"ARKFHE_SEED={number} starts with this case")
+            error.add_note(f"with ARKFHE_SEED={number}, the quick test starts with this case")
             raise
         instructions.update(type(instruction) for _, instruction in binary.instructions)
         for name, value in asdict(binary.machine).items():
@@ -136,3 +135,14 @@ def test_the_emulator_gives_the_golden_models_bits(cases, random_program, seed):
     print({kind.__name__: count for kind, count in instructions.items()})
     assert instructions.keys() == isa.OPCODES.keys()
     assert [name for name, values in settings.items() if len(values) < 2] == []
+
+
+def test_the_emulator_gives_the_golden_models_bits(random_program, seed):
+    assert_cases(seed, 100, random_program)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("part", range(10))
+def test_10000_random_programs(part, random_program, seed):
+    """In parts, which several workers can share."""
+    assert_cases(seed + 1000 * part, 1000, random_program)

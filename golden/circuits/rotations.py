@@ -76,7 +76,7 @@ def _extended_sum(
         with f.scope("op", "hrot"):
             if sums:
                 c0 = switcher.add_lifted(sums[0], addends[0])
-                c1 = switcher.mod_down(sums[1], len(key.special(ev.scheme)), addends[1])
+                c1 = switcher.mod_down(sums[1], switcher.special_count(sums[1]), addends[1])
             c0, digits = (
                 f.automorphism(c0, key.element),
                 switcher.mod_up(f.automorphism(c1, key.element), key),

@@ -56,7 +56,7 @@ class Evaluator(Generic[P]):
         self.primary = primary
         self.of_limb = of_limb
         self.optimize = optimize
-        self.switcher = KeySwitcher(scheme, primary)
+        self.switcher = KeySwitcher(scheme, primary, frugal=optimize)
         self.guard = Guard(scheme, primary)
         self.route: Callable[[SwitchKey, Ciphertext[Any]], Sequence[SwitchKey]] = lambda key, _: (key,)
 
@@ -101,7 +101,7 @@ class Evaluator(Generic[P]):
         Under `optimize`, one division by P·q_l does both and saves an NTT of each limb. It rounds as
         coarsely as mod-down does, so it is kept for results whose scale hides that from the application.
         """
-        switcher, special = self.switcher, sum(q in self.scheme.p for q in a.moduli)
+        switcher, special = self.switcher, self.switcher.special_count(a.polys[0])
         if rescale and self.optimize and len(a.moduli) > special + 1:
             scale = a.scale / Scale.of(a.moduli[-special - 1])
             if scale.bits >= self.scheme.log_scale + _MERGE_MARGIN_BITS:

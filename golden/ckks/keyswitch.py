@@ -8,7 +8,7 @@ from typing import Generic
 
 from ..ring.bases import BaseTable, Moduli, Scalars, scalars
 from .constants import KeyPart, SwitchKey
-from .params import Scheme
+from .params import Scheme, special_primes_for
 from .primary import P, Primary
 
 
@@ -45,31 +45,52 @@ class KeySwitcher(Generic[P]):
 
     Attributes:
         centred: Whether base conversion is unbiased. Without it, results are OpenFHE's bit for bit.
+        frugal: Whether mod-up leaves out the special primes that the narrow digits of low levels do not need.
     """
 
     scheme: Scheme
     primary: Primary[P]
     centred: bool = True
+    frugal: bool = False
 
-    def convert(self, a: P, target: Moduli) -> P:
-        """The paper's BConvRoutine: `a`, plus a small multiple of its modulus, at the primes `target`."""
-        f = self.primary
+    def convert(self, a: P, target: Moduli, divisors: Moduli = ()) -> P:
+        """The paper's BConvRoutine: `a`, plus a small multiple of its modulus, at the primes `target`.
+
+        `a` is first multiplied by the inverses of `divisors`, which costs nothing.
+        """
+        f, inverses = self.primary, _inverses(divisors, a.moduli)
         if self.centred and len(a.moduli) == 1:
-            return f.extend(f.intt(a), target)
+            return f.extend(f.intt(a, inverses if divisors else None), target)
         factors, table = base_conversion(a.moduli, target, self.centred)
+        if divisors:
+            factors = tuple(
+                k * inverse % q for k, inverse, q in zip(factors, inverses, a.moduli, strict=True)
+            )
         return f.ntt(f.bconv(f.intt(a, factors), table))
 
     def mod_up(self, a: P, key: SwitchKey) -> list[P]:
-        """The digits of `a`, each at the primes of `a` followed by the key's special primes."""
-        f = self.primary
-        moduli = a.moduli + key.special(self.scheme)
+        """The digits of `a`, each at the primes of `a` followed by the key's special primes.
+
+        A key holds a secret times P. Read without some special primes, it is a key for the others that holds
+        the secret times those left out. Dividing `a` by them first makes up for that.
+        """
+        f, special = self.primary, key.special(self.scheme)
+        owned = [
+            own for primes in key.digits(self.scheme) if (own := tuple(q for q in primes if q in a.moduli))
+        ]
+        needed = special_primes_for(tuple(owned), special) if self.frugal else len(special)
+        moduli, left_out = a.moduli + special[:needed], special[needed:]
         digits = []
-        for primes in key.digits(self.scheme):
-            if own := tuple(q for q in primes if q in a.moduli):
-                digit = f.select(a, own)
-                others = self.convert(digit, tuple(q for q in moduli if q not in own))
-                digits.append(f.select(f.join(digit, others), moduli))
+        for own in owned:
+            digit = f.select(a, own)
+            others = self.convert(digit, tuple(q for q in moduli if q not in own), left_out)
+            if left_out:
+                digit = f.mul(digit, _inverses(left_out, own))
+            digits.append(f.select(f.join(digit, others), moduli))
         return digits
+
+    def special_count(self, a: P) -> int:
+        return sum(q in self.scheme.p for q in a.moduli)
 
     def inner_product(self, digits: list[P], key: SwitchKey, half: int, addend: P | None = None) -> P:
         """Σ digits[j]·evk_j + addend, for the b (0) or a (1) half of the key."""
@@ -103,8 +124,7 @@ class KeySwitcher(Generic[P]):
 
     def switch_digits(self, digits: list[P], key: SwitchKey, addends: Sequence[P | None]) -> tuple[P, ...]:
         """`switch`, from its operand's digits."""
-        count = len(key.special(self.scheme))
-        return self.mod_down_both(self.inner_products(digits, key), count, addends)
+        return self.mod_down_both(self.inner_products(digits, key), self.special_count(digits[0]), addends)
 
     def inner_products(self, digits: list[P], key: SwitchKey, addend: P | None = None) -> tuple[P, P]:
         """Those of both halves. `addend` goes to c0."""

@@ -47,6 +47,13 @@ def _widest_digits(q: tuple[int, ...], p: tuple[int, ...]) -> tuple[tuple[int, .
     return tuple(digits)
 
 
+@lru_cache(maxsize=1024)
+def special_primes_for(digits: tuple[tuple[int, ...], ...], p: tuple[int, ...]) -> int:
+    """How many of `p` are enough for these digits, or all of them."""
+    least = max(math.prod(digit) for digit in digits).bit_length() + _DIGIT_MARGIN_BITS
+    return next((count for count in range(1, len(p)) if math.prod(p[:count]).bit_length() >= least), len(p))
+
+
 @dataclass(frozen=True, kw_only=True)
 class BootstrapPlan:
     """How a scheme bootstraps.

@@ -64,7 +64,8 @@ def test_bytes_loaded(phase, mib, plaintext_share, saving):
 def test_optimize_saves_passes_and_adds_no_key():
     paper, optimized = (count(Bootstrapper(ARK), optimize=optimize) for optimize in (False, True))
     for name in ("hdft", "hidft", "evalmod"):
-        assert optimized[name].bytes_loaded() == paper[name].bytes_loaded()
+        saved = paper[name].bytes_loaded() - optimized[name].bytes_loaded()
+        assert saved > 0 if name == "hdft" else saved == 0  # Its low levels leave out special primes.
         for function in ("ntt", "bconv", "elementwise"):
             assert optimized[name].passes[function] < paper[name].passes[function]
 

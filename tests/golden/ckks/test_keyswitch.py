@@ -58,3 +58,16 @@ def test_every_dnum_at_every_level(dnum, rng, seed):
         c0, c1 = context.evaluator.switcher.switch(a, SwitchKey("relin"))
         error = f.intt(f.sub(f.mul(c1, s, c0), f.mul(a, f.mul(s, s)))).integers()
         assert np.abs(error).max() < 30
+
+
+def test_narrow_digits_leave_out_special_primes_of_the_same_key(rng, seed):
+    scheme = Scheme.from_bits(log_degree=5, q_bits=[44] + [30] * 7, p_bits=[45] * 4, dnum=2, log_scale=30)
+    context, key, used = Context(scheme, seed=seed), SwitchKey("relin"), []
+    f, switcher = context.backend, KeySwitcher(scheme, context.backend, frugal=True)
+    for level in range(8):
+        moduli = scheme.q[: level + 1]
+        a, s = uniform(moduli, 32, rng), context.secret.at(moduli)
+        used.append(switcher.special_count(switcher.mod_up(a, key)[0]))
+        c0, c1 = switcher.switch(a, key)
+        assert np.abs(f.intt(f.sub(f.mul(c1, s, c0), f.mul(a, f.mul(s, s)))).integers()).max() < 30
+    assert used == [2, 2, 3, 4, 4, 4, 4, 4]

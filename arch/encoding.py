@@ -151,12 +151,35 @@ def formats(machine: Machine) -> dict[type, Format]:
     return result
 
 
-def _check(form: Format, field: Field, values: Sequence[int]) -> None:
-    least = 1 if field.length_bits else field.entries
-    if not least <= len(values) <= field.entries or not all(value in field.legal for value in values):
-        raise InputError(
-            f"{form.kind.__name__.upper()} cannot have {field.name} = {list(values)} on this machine"
-        )
+def _refusal(form: Format, field: Field, values: Sequence[int]) -> InputError:
+    return InputError(
+        f"{form.kind.__name__.upper()} cannot have {field.name} = {list(values)} on this machine"
+    )
+
+
+def _list_bits(form: Format, field: Field, values: tuple[int, ...]) -> int:
+    if not (1 if field.length_bits else field.entries) <= len(values) <= field.entries:
+        raise _refusal(form, field, values)
+    bits = 0
+    for entry in reversed(values):
+        if entry not in field.legal:
+            raise _refusal(form, field, values)
+        bits = bits << field.bits | (field.bits_of(entry) if field.port_bits else entry)
+    return bits << field.length_bits | len(values) if field.length_bits else bits
+
+
+def _list_of(form: Format, field: Field, bits: int) -> tuple[int, ...]:
+    """`bits` begin with the field's."""
+    length = bits % (1 << field.length_bits) if field.length_bits else field.entries
+    entries, width, legal = [], field.bits, 1 <= length <= field.entries
+    bits >>= field.length_bits
+    for _ in range(length):
+        entry, bits = bits & (1 << width) - 1, bits >> width
+        entries.append(field.entry_of(entry) if field.port_bits else entry)
+        legal &= entries[-1] in field.legal
+    if not legal:
+        raise _refusal(form, field, entries)
+    return tuple(entries)
 
 
 def encode(machine: Machine, stream: Iterable[tuple[int, Instruction]]) -> bytes:
@@ -169,12 +192,14 @@ def encode(machine: Machine, stream: Iterable[tuple[int, Instruction]]) -> bytes
             raise InputError(f"a delay must be from 0 to 2^{isa.DELAY_BITS} - 1, not {delay}")
         bits = form.opcode | delay << isa.OPCODE_BITS
         for field, value in zip(form.fields, instruction, strict=True):
-            values = value if isinstance(value, tuple) else (value,)
-            _check(form, field, values)
-            if field.length_bits:
-                bits |= len(values) << field.start
-            for index, entry in enumerate(values):
-                bits |= field.bits_of(entry) << field.entry_start(index)
+            if field.is_list or isinstance(value, tuple):
+                bits |= (
+                    _list_bits(form, field, value if isinstance(value, tuple) else (value,)) << field.start
+                )
+            elif value in field.legal:
+                bits |= (field.bits_of(value) if field.port_bits else value) << field.start
+            else:
+                raise _refusal(form, field, [value])
         encoded += bits.to_bytes(form.words * WORD_BYTES, "little")
     return bytes(encoded)
 
@@ -192,16 +217,17 @@ def decode(machine: Machine, code: bytes) -> Iterator[tuple[int, Instruction]]:
             raise InputError("the last instruction is cut short")
         bits, values = int.from_bytes(code[position:end], "little"), []
         for field in form.fields:
-            length = (bits >> field.start) % (1 << field.length_bits) if field.length_bits else field.entries
-            entries = tuple((bits >> field.entry_start(index)) % (1 << field.bits) for index in range(length))
-            if field.port_bits:
-                entries = tuple(map(field.entry_of, entries))
-            _check(form, field, entries)
-            values.append(entries if field.is_list else entries[0])
-        instruction = form.kind(*values)
-        if isinstance(instruction, isa.Dot) and len(instruction.a) != len(instruction.b):
+            if field.is_list:
+                values.append(_list_of(form, field, bits >> field.start))
+                continue
+            value = bits >> field.start & (1 << field.bits) - 1
+            values.append(value := field.entry_of(value) if field.port_bits else value)
+            if value not in field.legal:
+                raise _refusal(form, field, [value])
+        instruction = form.kind._make(values)
+        if form.kind is isa.Dot and len(instruction.a) != len(instruction.b):
             raise InputError("DOT must have as many operands in a as in b")
-        if isinstance(instruction, isa.Table) and instruction.first > instruction.last:
+        if form.kind is isa.Table and instruction.first > instruction.last:
             raise InputError("TABLE's first row must not come after its last")
         yield (bits >> isa.OPCODE_BITS) % (1 << isa.DELAY_BITS), instruction
         position = end

@@ -9,7 +9,7 @@ from enum import IntEnum
 from operator import sub
 
 from ..base.arguments import exact
-from ..golden.ring.primes import smallest_root
+from ..golden.ring.primes import geometric_series, smallest_root
 from . import latency
 from .machine import Machine
 
@@ -58,14 +58,17 @@ def nttu_table(machine: Machine, slot: int, prime: int, *, inverse: bool) -> lis
     """
     lanes, progressions, last = machine.lanes, latency.twist_progressions(machine), machine.ntt_rounds - 1
     psi = pow(smallest_root(prime, machine.degree), -1 if inverse else 1, prime)
+    step = 1 << machine.log_degree // 2
+    low = geometric_series(1, psi, step, prime)
+    high = geometric_series(1, pow(psi, step, prime), 2 * machine.degree // step, prime)
 
     def twist_exponents(ntt_round: int, m: int) -> list[int]:
-        first = ntt_round == 0
-        return [lanes**ntt_round * (2 * m * lane + (lane if inverse else m * first)) for lane in range(lanes)]
+        first, unit = ntt_round == 0, lanes**ntt_round
+        return [unit * (2 * m * lane + (lane if inverse else m * first)) for lane in range(lanes)]
 
     def powers(exponents: Iterable[int], times: int = 1) -> list[int]:
         factor = montgomery_form(machine, times, prime)
-        return [factor * pow(psi, e, prime) % prime for e in exponents]
+        return [factor * high[e // step % len(high)] * low[e % step] % prime for e in exponents]
 
     twiddles = [2 * machine.rows * bit_reverse(group, machine.log_lanes - 1) for group in range(lanes // 2)]
     rows = [powers(twiddles) + [0] * (lanes // 2)]

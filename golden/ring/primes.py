@@ -2,8 +2,10 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
-from itertools import count, islice
+from itertools import accumulate, count, islice
 from math import gcd
+
+import numpy as np
 
 from ...base.errors import InputError
 
@@ -95,10 +97,18 @@ def smallest_root(q: int, degree: int) -> int:
     """ψ, the smallest primitive 2N-th root of unity modulo `q`, as SEAL and OpenFHE choose it."""
     check_modulus(q, degree)
     candidates = (pow(base, (q - 1) // (2 * degree), q) for base in count(2))
-    root = smallest = next(x for x in candidates if pow(x, degree, q) == q - 1)
-    square = root * root % q
-    for _ in range(degree - 1):  # The primitive roots are the odd powers of any one of them.
-        root = root * square % q
-        if root < smallest:
-            smallest = root
-    return smallest
+    root = next(x for x in candidates if pow(x, degree, q) == q - 1)
+    # The primitive roots are the odd powers of any one of them: each is one of `a` times one of `b`.
+    side = 1 << degree.bit_length() // 2
+    a = geometric_series(root, root * root, side, q)
+    b = geometric_series(1, pow(root, 2 * side, q), degree // side, q)
+    # In 64 bits, this gives the fractional part of a·b / q, short by less than `slack`.
+    halves = np.array([divmod(x, 1 << 32) for x in a], np.uint64)
+    fractions = np.array([[((x << shift) % q << 64) // q for x in b] for shift in (32, 0)], np.uint64)
+    estimates, slack = halves @ fractions, 1 << 33
+    near = (estimates <= min(int(estimates.min()) + slack, (1 << 64) - 1)) | (estimates >= (1 << 64) - slack)
+    return min(a[i] * b[j] % q for i, j in np.argwhere(near))
+
+
+def geometric_series(first: int, ratio: int, length: int, q: int) -> list[int]:
+    return list(accumulate(range(length - 1), lambda term, _: term * ratio % q, initial=first))

@@ -39,3 +39,10 @@ def test_a_width_can_run_out():
 @pytest.mark.parametrize(("q", "degree"), [(17, 4), (257, 64), (12289, 1024)])
 def test_the_root_is_the_smallest(q, degree):
     assert smallest_root(q, degree) == next(x for x in range(q) if pow(x, degree, q) == q - 1)
+
+
+@pytest.mark.parametrize(("bits", "degree"), [(64, 2), (64, 2048), (61, 4096), (33, 512), (20, 8192)])
+def test_the_root_of_a_wide_prime_is_the_smallest_of_sympys(bits, degree):
+    for q in find_primes([bits] * 2, degree):
+        root = pow(sympy.primitive_root(q), (q - 1) // (2 * degree), q)
+        assert smallest_root(q, degree) == min(pow(root, odd, q) for odd in range(1, 2 * degree, 2))

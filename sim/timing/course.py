@@ -21,12 +21,16 @@ from ...arch.isa import Instruction, Memory
 from ...arch.machine import WORD_BYTES
 from ...arch.tables import montgomery_form
 from ...arch.timing import DmaTimer, first_word
+from ...base.collector import no_cycle_collection
 from .hazards import HazardChecker
-from .usage import HazardError, Usage, madu_steps
+from .usage import TRANSFORMS, HazardError, Usage, madu_steps
 from .waits import MEMORY_NAMES, CriticalPath, unit_name
 from .work import Work
 
 Indices = NDArray[np.int64]
+
+_CHUNKS = MEMORY_NAMES[Memory.NOC]
+_PACKED_EVERY = 1 << 12
 
 
 class Event(NamedTuple):
@@ -41,14 +45,28 @@ class Event(NamedTuple):
     position: int
 
 
-class _Ledger(defaultdict[Any, "array[int]"]):
-    """For each key, records of an instruction's index, a first and a last cycle, and an amount."""
+class _Ledger(defaultdict[Any, list[int]]):
+    """For each key, records of an instruction's index, a first and a last cycle, and an amount.
+
+    They are gathered in lists, which are quick to extend, and `pack` moves them into less memory.
+    """
 
     def __init__(self) -> None:
-        super().__init__(lambda: array("q"))
+        super().__init__(list)
+        self._packed: defaultdict[Hashable, array[int]] = defaultdict(lambda: array("q"))
+
+    def pack(self) -> None:
+        for key, records in self.items():
+            self._packed[key].fromlist(records)
+            records.clear()
+
+    def repeat(self, key: Hashable, other: Hashable) -> None:
+        """After the last `pack`: give `other` the records of `key`."""
+        if key in self:
+            self[other], self._packed[other] = [], self._packed[key]
 
     def _columns(self, key: Hashable) -> Indices:
-        return np.frombuffer(self[key], np.int64).reshape(-1, 4).T
+        return np.frombuffer(self._packed[key], np.int64).reshape(-1, 4).T
 
     def by_instruction(self, labels: Indices, counters: Sequence[Counter[Any]]) -> None:
         """Add each amount to the counter that its instruction's label names."""
@@ -89,14 +107,23 @@ class Course:
         self.binary, self._machine, self._warm_up = binary, binary.machine, warm_up
         self._busy, self._bytes, self._products, self._waits = _Ledger(), _Ledger(), _Ledger(), _Ledger()
         self._ones: dict[int, int] = {}
+        self._sizes = binary.machine.rows, binary.machine.degree, binary.machine.chunk_rows
         path = CriticalPath(binary.machine, len(binary.phases))
-        edges = np.array(self._follow(path, observe), np.int64)
+        with no_cycle_collection():
+            edges = np.array(self._follow(path, observe), np.int64)
         begin = int(edges[warm_up])
         end = max(begin, path.computed) if warm_up else int(edges[-1])
         self.edges = np.clip(edges, begin, end) - begin
         self._begin = begin
         for cause, start, stop in path.waits(begin, end):
             self._waits[cause].extend((0, start, stop, stop - start))
+        self._pack()
+        for cluster in binary.machine.chunk_clusters(0)[1:]:
+            self._busy.repeat((_CHUNKS, 0), (_CHUNKS, cluster))
+
+    def _pack(self) -> None:
+        for ledger in (self._busy, self._bytes, self._products, self._waits):
+            ledger.pack()
 
     def _follow(self, path: CriticalPath, observe: Callable[[Event], None] | None) -> list[int]:
         binary, machine, warm_up = self.binary, self._machine, self._warm_up
@@ -107,7 +134,9 @@ class Course:
             usage, length, timed, event = checker.step(delay, i), words[type(i)], index >= warm_up, None
             if timed:
                 fetched.extend((index, cycle, cycle + length, WORD_BYTES * length))
-            cycle += max(delay, length)
+            if not index % _PACKED_EVERY:
+                self._pack()
+            cycle += delay if delay > length else length
             if usage:
                 if timed:
                     path.compute(index, cycle, usage, delay <= length + 1)
@@ -116,7 +145,7 @@ class Course:
                     unit, cluster, _, held = usage.units[0]
                     busy = held if unit == "nttu" else usage.shape.busy
                     event = unit, cluster, cycle + dispatch, cycle + dispatch + busy
-            elif isinstance(i, isa.Load | isa.Store):
+            elif isinstance(i, (isa.Load, isa.Store)):
                 cycle, store = max(cycle, dma.room), isinstance(i, isa.Store)
                 dma.add(cycle, store=store)
                 kind = binary.symbols[i.address].kind
@@ -134,34 +163,46 @@ class Course:
                 unit, cluster, start, end = event
                 phase, begin = binary.phase_names[binary.phases[index]], edges[warm_up]
                 observe(Event(unit, cluster, start - begin, end - begin, phase, i, index))
-            edges.append(edges[-1] if isinstance(i, isa.Load | isa.Store) else cycle)
+            edges.append(cycle if usage or not isinstance(i, (isa.Load, isa.Store)) else edges[-1])
             if isinstance(i, isa.Halt):
                 return edges + [cycle] * (len(binary.phases) - 1 - index)
         raise HazardError("the program does not end with HALT")
 
     def _account(self, index: int, cycle: int, i: Instruction, usage: Usage) -> None:
-        machine, busy, products, shape = self._machine, self._busy, self._products, usage.shape
-        rows, degree, idle, reads = machine.rows, machine.degree, 0, usage.reads
-        if isinstance(i, isa.Madd | isa.Dot):
+        busy, products, (held, first_write, end) = self._busy, self._products, usage.shape
+        rows, degree, chunk_rows = self._sizes
+        idle, reads = 0, usage.reads
+        if isinstance(i, (isa.Madd, isa.Dot)):
             steps, idle = madu_steps(i), rows * i.spaced
-            reads = [(i.cluster, *isa.bank_of(code)) for step in steps for code in set(step) if code]
+            if len(steps) > 1:  # A limb counts in each step that reads it.
+                reads = [(i.cluster, *isa.bank_of(code)) for step in steps for code in set(step) if code]
             if isinstance(i, isa.Dot) or i.factor != Factor.A:
-                products["other"].extend((index, 0, 0, degree * len(steps)))
-        elif isinstance(i, isa.Bconv):
-            products["bconv"].extend((index, 0, 0, degree * len(i.inputs) * len(i.outputs)))
-        elif isinstance(i, isa.Ntt | isa.Intt | isa.Lift):
+                products["other"] += index, 0, 0, degree * len(steps)
+        elif isinstance(i, TRANSFORMS):
             if i.prime not in self._ones:
                 raise HazardError(f"prime {i.prime} is used before it is defined")
-            products["ntt"].extend((index, 0, 0, degree // 2 * machine.log_degree))
+            products["ntt"] += index, 0, 0, degree // 2 * self._machine.log_degree
             if i.scalar != self._ones[i.prime]:
-                products["bconv"].extend((index, 0, 0, degree))
-        for unit, cluster, start, end in usage.units:
-            busy[unit_name(unit), cluster].extend((index, cycle + start, cycle + end, end - start - idle))
-        vectors, chunk = shape.busy if isinstance(i, isa.Table) else rows, machine.chunk_rows
-        for banks, start, end in ((reads, 0, shape.busy), (usage.writes, shape.writes, shape.end)):
+                products["bconv"] += index, 0, 0, degree
+        elif isinstance(i, isa.Bconv):
+            products["bconv"] += index, 0, 0, degree * len(i.inputs) * len(i.outputs)
+        elif isinstance(i, isa.Table):
+            rows = held
+        for unit, cluster, start, stop in usage.units:
+            busy[unit_name(unit), cluster] += index, cycle + start, cycle + stop, stop - start - idle
+        for banks, start, stop in (
+            (reads, cycle, cycle + held),
+            (usage.writes, cycle + first_write, cycle + end),
+        ):
+            records, last = [], None
             for cluster, memory, _ in banks:
-                amount = chunk if memory == Memory.NOC else vectors
-                busy[MEMORY_NAMES[memory], cluster].extend((index, cycle + start, cycle + end, amount))
+                name = MEMORY_NAMES[memory]
+                amount = chunk_rows if name == _CHUNKS else rows
+                if last == (last := (name, cluster)):
+                    records[-1] += amount
+                else:
+                    records = busy[last]
+                    records += index, start, stop, amount
 
     @property
     def cycles(self) -> int:

@@ -7,7 +7,9 @@ from ...arch import isa
 from ...arch.encoding import describe, formats
 from ...arch.isa import Instruction, Memory
 from ...arch.machine import Machine
-from .usage import Bank, HazardError, Usage, Usages
+from .usage import TRANSFORMS, Bank, HazardError, Usage, Usages
+
+_UNITLESS = {isa.Wait, isa.Halt, isa.Load, isa.Store, isa.Prime}
 
 
 class HazardChecker:
@@ -41,7 +43,7 @@ class HazardChecker:
         starts: list[tuple[Any, int]] = []
         if isinstance(i, isa.Load | isa.Store):
             starts.append(((i.cluster, Memory.SCRATCHPAD, i.slot), 0))
-        elif not isinstance(i, isa.Wait | isa.Halt | isa.Prime):
+        elif type(i) not in _UNITLESS:
             starts += [(resource, start) for resource, start, _ in _claims(self._usages(i))]
         cycles = [self._free.get(resource, 0) - start for resource, start in starts]
         if isinstance(i, isa.Table) and not i.bconvu:
@@ -52,46 +54,46 @@ class HazardChecker:
         text = " ".join(describe(self._machine, instruction).split())
         return HazardError(f"instruction {self._index if index is None else index} ({text}): {cause}")
 
-    def _claim(self, resource: Any, start: int, end: int) -> None:
-        early = self._free.get(resource, 0) - self._cycle - start
-        if early > 0:
-            raise HazardError(f"{_name(resource)} is busy for {early} more cycles")
-        self._free[resource] = self._cycle + end
+    def _claim(self, claims: list[tuple[Any, int, int]]) -> None:
+        free, cycle = self._free, self._cycle
+        for resource, start, end in claims:
+            if (early := free.get(resource, 0) - cycle - start) > 0:
+                raise HazardError(f"{_name(resource)} is busy for {early} more cycles")
+            free[resource] = cycle + end
 
     def _settle(self, outstanding: int) -> None:
         while len(self._transfers) > outstanding:
             self._transfers.popleft()
 
     def _check(self, i: Instruction) -> Usage | None:
+        if type(i) not in _UNITLESS:
+            return self._check_unit(i)
         if isinstance(i, isa.Wait | isa.Halt):
             self._settle(i.outstanding if isinstance(i, isa.Wait) else 0)
         elif isinstance(i, isa.Load | isa.Store):
             self._settle(isa.DMA_QUEUE - 1)
             bank = i.cluster, Memory.SCRATCHPAD, i.slot
             if isinstance(i, isa.Store):
-                self._require_written(bank)
-            self._claim(bank, 0, 0)
+                self._require_written([bank])
+            self._claim([(bank, 0, 0)])
             self._transfers.append(bank)
             self._written.add(bank)
-        elif not isinstance(i, isa.Prime):
-            return self._check_unit(i)
         return None
 
-    def _require_written(self, bank: Bank) -> None:
-        if bank not in self._written:
+    def _require_written(self, banks: list[Bank]) -> None:
+        if not self._written.issuperset(banks):
+            bank = next(bank for bank in banks if bank not in self._written)
             raise HazardError(f"{_name(bank)} is read but was never written")
 
-    def _check_unit(self, i: Instruction) -> Usage:
+    def _check_unit(self, i: Any) -> Usage:
         usage = self._usages(i)
-        for bank in usage.reads:
-            self._require_written(bank)
-        for claim in _claims(usage):
-            self._claim(*claim)
+        self._require_written(usage.reads)
+        self._claim(_claims(usage))
         self._written.update(usage.writes)
-        for bank in self._transfers:
-            if bank in usage.reads or bank in usage.writes:
-                raise HazardError(f"a transfer of {_name(bank)} may still be under way")
-        if isinstance(i, isa.Ntt | isa.Intt | isa.Lift):
+        if self._transfers and not (banks := {*usage.reads, *usage.writes}).isdisjoint(self._transfers):
+            bank = next(bank for bank in self._transfers if bank in banks)
+            raise HazardError(f"a transfer of {_name(bank)} may still be under way")
+        if type(i) in TRANSFORMS:
             self._draining[i.cluster] = self._cycle + usage.shape.end
         elif isinstance(i, isa.Table) and not i.bconvu and self._cycle < self._draining[i.cluster]:
             raise HazardError("NTTU is still using its tables")
@@ -100,13 +102,16 @@ class HazardChecker:
 
 def _claims(usage: Usage) -> list[tuple[Any, int, int]]:
     """(resource, start, end) for each unit, port and bank."""
-    shape = usage.shape
-    return [
-        *[((unit, cluster), start, end) for unit, cluster, start, end in usage.units],
-        *[(port, start, end) for port, (start, end) in usage.ports.items()],
-        *[(bank, 0, shape.busy) for bank in usage.reads],
-        *[(bank, shape.writes, shape.end) for bank in usage.writes],
-    ]
+    (busy, writes, end), claims = usage.shape, []
+    for unit, cluster, start, stop in usage.units:
+        claims.append(((unit, cluster), start, stop))
+    for port, (start, stop) in usage.ports.items():
+        claims.append((port, start, stop))
+    for bank in usage.reads:
+        claims.append((bank, 0, busy))
+    for bank in usage.writes:
+        claims.append((bank, writes, end))
+    return claims
 
 
 def _name(resource: tuple[Any, ...]) -> str:

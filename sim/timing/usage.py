@@ -1,5 +1,6 @@
 """What each instruction of a binary uses, and when. The cycle model and the emulator both check it."""
 
+from functools import cache
 from typing import NamedTuple
 
 from ...arch import isa
@@ -15,6 +16,8 @@ class HazardError(InputError):
     """A binary that the chip would run to a wrong result."""
 
 
+TRANSFORMS = isa.Ntt, isa.Intt, isa.Lift
+
 Bank = tuple[int, Memory, int]
 """Cluster, memory and slot."""
 
@@ -25,6 +28,7 @@ class Usage(NamedTuple):
     Attributes:
         units: (unit, cluster, start, end), the instruction's own unit first.
         ports: (cluster, port) to (start, end).
+        reads, writes: A chunk that lies in every cluster is named by its bank in the first.
     """
 
     shape: Shape
@@ -44,6 +48,12 @@ def madu_steps(i: isa.Madd | isa.Dot) -> list[tuple[int, ...]]:
     return [(i.a, i.b, i.c)]
 
 
+@cache
+def _located(cluster: int, code: int) -> tuple[tuple[int, int], Bank]:
+    """An operand's port and bank."""
+    return (cluster, isa.port_of(code)), (cluster, *isa.bank_of(code))
+
+
 class Usages:
     """Call it with any instruction that starts a unit."""
 
@@ -60,39 +70,41 @@ class Usages:
         spaced: int = 0,
     ) -> Usage:
         usage = Usage(shape, [(unit, cluster, 0, shape.busy)], {}, [], [])
-        for step in steps:
-            self._read(usage, cluster, step)
+        self._read(usage, cluster, steps)
         self._write(usage, cluster, target, spaced)
         return usage
 
-    def _read(self, usage: Usage, cluster: int, step: tuple[int, ...]) -> None:
-        codes = set(step) - {NONE}
-        banks = {(cluster, *isa.bank_of(code)) for code in codes}
-        ports = {isa.port_of(code) for code in codes}
-        if not len(codes) == len(banks) == len(ports):
-            raise HazardError("two operands meet at a port or a bank")
-        usage.reads.extend(bank for bank in banks if bank not in usage.reads)
-        for port in ports:
-            usage.ports[cluster, port] = 0, usage.shape.busy
+    def _read(self, usage: Usage, cluster: int, steps: list[tuple[int, ...]]) -> None:
+        reads, ports, window = usage.reads, usage.ports, (0, usage.shape.busy)
+        for step in steps:
+            taken = {}
+            for code in step:
+                if code:
+                    port, bank = _located(cluster, code)
+                    if taken.setdefault(port, code) != code or taken.setdefault(bank, code) != code:
+                        raise HazardError("two operands meet at a port or a bank")
+                    ports[port] = window
+                    if bank not in reads:
+                        reads.append(bank)
 
     def _write(self, usage: Usage, cluster: int, code: int, spaced: int = 0) -> None:
         if code != NONE:
-            port, shape = (cluster, isa.port_of(code)), usage.shape
+            (port, bank), shape = _located(cluster, code), usage.shape
             if port in usage.ports and not spaced:
                 raise HazardError("the result meets an operand at a port")
             usage.ports[port] = 0 if port in usage.ports else shape.writes, shape.end
-            usage.writes.append((cluster, *isa.bank_of(code)))
+            usage.writes.append(bank)
 
     def _exchange(self, i: isa.Scatter | isa.Gather) -> Usage:
         shape, scatter = self._shapes.noc, isinstance(i, isa.Scatter)
         usage, sites = Usage(shape, [], {}, [], []), {}
         for cluster, (limb, chunk) in enumerate(zip(i.limbs, i.chunks, strict=True)):
             if limb != NONE:
-                sites |= dict.fromkeys(self._machine.chunk_clusters(cluster))
-                chunks = [(site, Memory.NOC, chunk) for site in self._machine.chunk_clusters(cluster)]
-                (usage.writes if scatter else usage.reads).extend(chunks)
+                holders = self._machine.chunk_clusters(cluster)
+                sites |= dict.fromkeys(holders)
+                (usage.writes if scatter else usage.reads).append((holders[0], Memory.NOC, chunk))
                 if scatter:
-                    self._read(usage, cluster, (limb,))
+                    self._read(usage, cluster, [(limb,)])
                 else:
                     self._write(usage, cluster, limb)
         start, end = (shape.writes, shape.end) if scatter else (0, shape.busy)
@@ -129,9 +141,8 @@ class Usages:
                 )
                 units = [("bconvu", site, 0, shape.busy) for site in sites]
                 units += [("reducer", site, shape.writes, shape.end) for site in sites]
-                reads, writes = (
-                    [(s, Memory.NOC, c) for s in sites for c in cs] for cs in (set(i.inputs), i.outputs)
-                )
+                first, memory = sites[0], Memory.NOC
+                reads, writes = ([(first, memory, c) for c in cs] for cs in (set(i.inputs), i.outputs))
                 return Usage(shape, units, {}, reads, writes)
             case isa.Table():
                 shape = shapes.table(i.last - i.first + 1)
@@ -145,14 +156,14 @@ class Usages:
                 return usage
             case isa.Broadcast():
                 usage = Usage(shapes.noc, [("noc", 0, 0, shapes.noc.busy)], {}, [], [])
-                self._read(usage, i.cluster, (i.source,))
+                self._read(usage, i.cluster, [(i.source,)])
                 for cluster, target in enumerate(i.targets):
                     self._write(usage, cluster, target)
                 return usage
             case isa.Reduce():
                 usage = Usage(shapes.noc, [("noc", 0, 0, shapes.noc.busy)], {}, [], [])
                 for cluster, source in enumerate(i.sources):
-                    self._read(usage, cluster, (source,))
+                    self._read(usage, cluster, [(source,)])
                 self._write(usage, i.cluster, i.target)
                 return usage
             case _:

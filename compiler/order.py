@@ -79,8 +79,8 @@ class _Ordering:
         order: The nodes so far.
     """
 
-    def __init__(self, nodes: list[Node], fuse: bool) -> None:
-        self._fuse = fuse
+    def __init__(self, nodes: list[Node], fuse: bool, ops_ahead: int = _OPS_AHEAD) -> None:
+        self._fuse, self._ops_ahead = fuse, ops_ahead
         self._readers: defaultdict[Value, list[Node]] = defaultdict(list)
         for node in nodes:
             for value in dict.fromkeys(node.inputs):
@@ -113,7 +113,7 @@ class _Ordering:
                 for value in node.inputs:
                     if value.producer:
                         sole = kind is isa.Madd and len(readers[value]) == 1
-                        reach = _OPS_AHEAD if leads or sole else 0
+                        reach = self._ops_ahead if leads or sole else 0
                         if op - ops[value.producer.origin.serial] <= reach:
                             found[value].append(node)
         return found
@@ -183,8 +183,9 @@ def linearise(machine: Machine, nodes: list[Node], *, fuse: bool) -> tuple[list[
     With them comes the `rf_noc_limbs` that fusion would take if it does not fit, and otherwise 0.
     """
     nodes, chunks = interleave(machine, _alive(nodes)), 0
-    if fuse:
-        order = list(_Ordering(nodes, True).order)
-        if (chunks := _chunks_needed(order)) <= machine.rf_noc_chunks:
+    for ops_ahead in (_OPS_AHEAD, 0) if fuse else ():  # Running ahead can take more of RF (NoC).
+        order = list(_Ordering(nodes, True, ops_ahead).order)
+        if (needed := _chunks_needed(order)) <= machine.rf_noc_chunks:
             return order, 0
+        chunks = min(chunks or needed, needed)
     return list(_Ordering(nodes, False).order), -(-chunks * machine.chunk_rows // machine.rows)

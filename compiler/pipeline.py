@@ -1,9 +1,7 @@
 """The compiler's passes, one after another."""
 
-import gc
 from array import array
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -11,12 +9,13 @@ from ..arch.binary import Binary
 from ..arch.configs.config import Config
 from ..arch.encoding import encode
 from ..arch.machine import Machine
+from ..base.collector import no_cycle_collection
 from ..golden.ckks.constants import Constant
 from .graph import Graph, Node, Pack, Site, Value
 from .order import linearise
 from .recorder import Recorder
 from .schedule.assemble import Entry, assemble
-from .schedule.dispatch import Dispatcher
+from .schedule.dispatch import Dispatcher, Observer
 from .schedule.placement import Placement
 from .schedule.residency import plan_residency
 from .setup import set_up
@@ -57,40 +56,30 @@ def fusion_warnings(machine: Machine, needs: int) -> list[str]:
     return [warning] if needs else []
 
 
-@contextmanager
-def _no_cycle_collection() -> Iterator[None]:
-    """The graph is millions of long-lived objects, which the collector would scan again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
-
-
 def _schedule(
-    machine: Machine, graph: Graph, nodes: list[Node], loaded: Sequence[Value] = ()
+    machine: Machine, graph: Graph, nodes: list[Node], observe: Observer | None, loaded: Sequence[Value] = ()
 ) -> tuple[list[Entry], dict[Value, int]]:
     """The stream of `nodes`, and the slots of the scratchpad in which it expects the limbs `loaded`."""
     placement = Placement(machine, graph, plan_residency(machine, nodes))
     stays = {value: placement.assume_loaded(value) for value in loaded}
     tasks = placement.run(nodes)
     stays = {value: stay for value, stay in stays.items() if stay.readers}
-    booking = Dispatcher(machine, tasks, stays.values()).run()
+    booking = Dispatcher(machine, placement.places, tasks, stays.values()).run(observe)
     slots = {value: stay.slot.number for value, stay in stays.items()}
     return list(assemble(machine, booking.issued, booking.dma)), slots
 
 
-def _lower(name: str, config: Config, graph: Graph, fuse: bool, warm: bool) -> Compiled:
+def _lower(
+    name: str, config: Config, graph: Graph, fuse: bool, warm: bool, observe: Observer | None
+) -> Compiled:
     machine, (nodes, fusion_needs) = config.machine, linearise(config.machine, graph.nodes, fuse=fuse)
     setup = set_up(machine, graph, nodes)
     if warm:
         nodes = with_outputs_last(nodes)
-        stream, slots = _schedule(machine, graph, nodes, first_limbs(machine, nodes))
-        before = warm_up(_schedule(machine, graph, setup.nodes)[0], slots)
+        stream, slots = _schedule(machine, graph, nodes, observe, first_limbs(machine, nodes))
+        before = warm_up(_schedule(machine, graph, setup.nodes, None)[0], slots)
     else:
-        stream, before = _schedule(machine, graph, setup.nodes + nodes)[0], []
+        stream, before = _schedule(machine, graph, setup.nodes + nodes, observe)[0], []
     stream = before + stream
     site_indices = array("I", (entry[2] for entry in stream))
     phases = [graph.phase_names.index(site.phase) for site in graph.sites]
@@ -107,13 +96,19 @@ def _lower(name: str, config: Config, graph: Graph, fuse: bool, warm: bool) -> C
 
 
 def compile_trace(
-    name: str, config: Config, trace: Traced, *, optimize: bool = False, warm: bool = False
+    name: str,
+    config: Config,
+    trace: Traced,
+    *,
+    optimize: bool = False,
+    warm: bool = False,
+    observe: Observer | None = None,
 ) -> Compiled:
     """The binary of what `trace` records.
 
     With `optimize`, key switching is fused where it fits. With `warm`, the program has a warm start.
     """
-    with _no_cycle_collection():
+    with no_cycle_collection():
         recorder = Recorder(config)
         trace(recorder)
-        return _lower(name, config, recorder.graph, optimize, warm)
+        return _lower(name, config, recorder.graph, optimize, warm, observe)

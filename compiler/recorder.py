@@ -22,6 +22,7 @@ from .derived import Derived, ShortPlaintexts, generates_keys
 from .graph import Graph, Node, Origin, Site, Value
 
 MAX_NODES = 4_000_000
+_PAPER_MACS = 6
 
 
 Limb = Value | Derived
@@ -251,7 +252,8 @@ class Recorder:
             self._node(isa.Gather, site, *map(list, zip(*waiting.values(), strict=True)))
             waiting.clear()
 
-        primes, macs = list(rows), self._machine.macs_per_lane
+        # More outputs than inputs make a pass longer in proportion, and its results come in larger bursts.
+        primes, macs = list(rows), min(self._machine.macs_per_lane, max(len(chunks), _PAPER_MACS))
         for start in range(0, len(primes), macs):
             chosen = tuple(primes[start : start + macs])
             outputs = [Value(site, Memory.NOC) for _ in chosen]

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 from ...arch import isa
 from ...arch.encoding import formats
-from ...arch.isa import Instruction, Memory
+from ...arch.isa import Instruction
 from ...arch.machine import Machine
 from ...arch.timing import DmaTimer, Shape, Shapes, first_word
 from ..graph import Node, Value
 from .operands import instruction_of, steps_of
 from .slots import Pool
-from .tasks import Place, Task
+from .tasks import Place, Stay, Task
 
 Copies = list[tuple[int, int]]
 """(the cycle from which it is free, its number) for each of some like units or ports, in that order."""
@@ -25,6 +25,8 @@ NEVER = 1 << 62
 
 # From this many terms on, the idle step of a spaced DOT costs less than a second port for its result.
 _SPACED_FROM = 3
+
+_MADU = isa.Madd, isa.Dot
 
 
 class Issued(NamedTuple):
@@ -52,6 +54,23 @@ class Unit:
 
 
 @dataclass(eq=False, slots=True)
+class Claim:
+    """What a task writes to one memory.
+
+    Attributes:
+        rivals: Its operands there, whose slots it may be the last to need.
+        ports: The memory's, or None where writing takes none of them.
+        reading: How many of those ports the operands take.
+    """
+
+    pool: Pool
+    stays: list[Stay]
+    rivals: list[Stay]
+    ports: Copies | None
+    reading: int
+
+
+@dataclass(eq=False, slots=True)
 class Needs:
     """Those of one task. Windows are in cycles from the issue.
 
@@ -60,8 +79,8 @@ class Needs:
         second: Another unit, with its window.
         ports: How many of each memory's its operands take.
         reads: Each operand, and which of its memory's ports it takes.
-        slots: For each memory that it writes, the number of slots.
         spaced: Whether its result shares a port with its operands.
+        not_before: What `Booking.earliest` last gave.
     """
 
     task: Task
@@ -70,25 +89,29 @@ class Needs:
     held: int
     second: tuple[Unit, int, int] | None
     ports: dict[Place, int]
-    reads: list[tuple[Value, int]]
-    slots: dict[Place, int]
+    reads: list[tuple[Stay, int]]
+    claims: list[Claim]
     spaced: bool
+    not_before: int = 0
 
 
-def _share_ports(task: Task, steps: list[list[Value]]) -> tuple[dict[Place, int], list[tuple[Value, int]]]:
+def _share_ports(task: Task, steps: list[list[Value]]) -> tuple[dict[Place, int], list[tuple[Stay, int]]]:
     """Within a step, each limb needs a port of its own. The steps share them."""
     counts: dict[Place, int] = {}
-    reads = []
+    reads, sources = [], task.sources
     for step in steps:
         seen, ranks = {}, {}
         for value in step:
-            place = task.sources[value].place
-            if value not in ranks and place[1] != Memory.NOC:
-                ranks[value] = rank = seen.get(place, 0)
+            stay = sources[value]
+            place = stay.place
+            if stay in ranks or not place.has_ports:
+                rank = ranks.get(stay, 0)
+            else:
+                ranks[stay] = rank = seen.get(place, 0)
                 seen[place] = rank + 1
                 if rank == counts.get(place, 0):
                     counts[place] = rank + 1
-            reads.append((value, ranks.get(value, 0)))
+            reads.append((stay, rank))
     return counts, reads
 
 
@@ -108,12 +131,14 @@ class Booking:
         self._machine, self._shapes, self._pools = machine, Shapes(machine), pools
         self._words = {kind: form.words for kind, form in formats(machine).items()}
         self._longest = max(self._words.values())
+        # A port's number is the operand for its memory's slot 0.
         self._ports = {
-            (cluster, memory): [(0, port) for port in ports]
-            for cluster in range(machine.clusters)
-            for memory, ports in machine.ports.items()
+            place: [(0, isa.operand(port, 0)) for port in machine.ports[place.memory]]
+            for place in pools
+            if place.has_ports
         }
         self._units: dict[tuple[str, int], Unit] = {}
+        self._known: dict[tuple[Any, ...], tuple[Shape, Unit, int, tuple[Unit, int, int] | None]] = {}
         self.decoded = first_word(machine)
         self.dma = DmaTimer(machine)
         self.issued: list[Issued] = []
@@ -124,10 +149,10 @@ class Booking:
             self._units[name, cluster] = Unit([(0, number) for number in range(count)])
         return self._units[name, cluster]
 
-    def shape_of(self, node: Node, spaced: bool = False) -> tuple[str, Shape]:
+    def _shape_of(self, node: Node, spaced: bool) -> tuple[str, Shape]:
         """The name of its unit, and its timing."""
         shapes, kind = self._shapes, node.kind
-        if kind in (isa.Madd, isa.Dot):
+        if kind in _MADU:
             return "madu", shapes.madu(len(node.inputs) // 2 if kind is isa.Dot else 1, spaced)
         if kind in (isa.Ntt, isa.Intt, isa.Lift):
             return "nttu", shapes.nttu
@@ -147,16 +172,13 @@ class Booking:
             return "mover", shapes.table(node.fields["last"] - node.fields["first"] + 1)
         return "decoder" if kind is isa.Prime else "dma", Shape(0, 0, 1)
 
-    def needs_of(self, task: Task) -> Needs:
-        node, slots = task.node, {}
-        kind, steps = node.kind, steps_of(node)
-        for stay in task.targets:
-            slots[stay.place] = slots.get(stay.place, 0) + 1
-        ports, reads = ({}, []) if kind is isa.Store else _share_ports(task, steps)
-        spaced = False
-        if kind in (isa.Madd, isa.Dot) and (place := task.targets[0].place) in ports:
-            spaced = len(steps) >= _SPACED_FROM or ports[place] == len(self._ports[place])
-        name, shape = self.shape_of(node, spaced)
+    def use_of(self, node: Node, spaced: bool) -> tuple[Shape, Unit, int, tuple[Unit, int, int] | None]:
+        """Its `shape`, `unit`, `held` and `second`, as in `Needs`."""
+        kind = node.kind
+        key = kind, node.cluster, len(node.inputs), len(node.outputs), spaced
+        if kind is not isa.Table and (use := self._known.get(key)):
+            return use
+        name, shape = self._shape_of(node, spaced)
         held = self._shapes.nttu_period if name == "nttu" else shape.end if kind is isa.Table else shape.busy
         second = None
         if kind is isa.Bconv:
@@ -165,61 +187,80 @@ class Booking:
             port = self._unit("noc port", node.cluster)
             second = (port, shape.writes, shape.end) if kind is isa.Scatter else (port, 0, shape.busy)
         unit = self._unit(name, 0 if name in ("noc", "dma") else node.cluster)
-        return Needs(task, shape, unit, held, second, ports, reads, slots, spaced)
+        self._known[key] = use = shape, unit, held, second
+        return use
+
+    def needs_of(self, task: Task) -> Needs:
+        node = task.node
+        kind, steps = node.kind, steps_of(node)
+        ports, reads = ({}, []) if kind is isa.Store else _share_ports(task, steps)
+        claims: dict[Place, Claim] = {}
+        for stay in task.targets:
+            if (place := stay.place) in claims:
+                claims[place].stays.append(stay)
+            else:
+                copies = None if kind is isa.Load else self._ports.get(place)
+                claims[place] = Claim(self._pools[place], [stay], [], copies, ports.get(place, 0))
+        for stay in task.sources.values():
+            if stay.place in claims:
+                claims[stay.place].rivals.append(stay)
+        spaced = False
+        if kind in _MADU and (place := task.targets[0].place) in ports:
+            spaced = len(steps) >= _SPACED_FROM or ports[place] == len(self._ports[place])
+        shape, unit, held, second = self.use_of(node, spaced)
+        return Needs(task, shape, unit, held, second, ports, reads, [*claims.values()], spaced)
 
     def refusing(self, needs: Needs) -> Pool | None:
         """A memory that has no slots for the task as yet."""
-        task = needs.task
-        for place, count in needs.slots.items():
-            freed = sum(stay.unread == 1 and stay.place == place for stay in task.sources.values())
-            if not self._pools[place].admits(task.position, count, freed):
-                return self._pools[place]
+        for claim in needs.claims:
+            if not claim.pool.admits(needs.task.position, len(claim.stays), claim.rivals):
+                return claim.pool
         return None
 
     def earliest(self, needs: Needs) -> int:
         """The first cycle in which all but its own unit and the decoder would let it issue."""
-        cycle, writes = 0, needs.shape.writes
+        cycle, writes = (
+            needs.second[0].copies[0][0] - needs.second[1] if needs.second else 0,
+            needs.shape.writes,
+        )
         for stay in needs.task.sources.values():
-            cycle = max(cycle, stay.slot.busy)
+            if stay.slot.busy > cycle:
+                cycle = stay.slot.busy
         for place, count in needs.ports.items():
-            cycle = max(cycle, self._ports[place][count - 1][0])
-        for place, count in needs.slots.items():
-            cycle = max(cycle, self._pools[place].writable(count, writes))
-            if self._writes_through_a_port(needs, place):
-                cycle = max(cycle, self._ports[place][needs.ports.get(place, 0)][0] - writes)
-        if needs.second:
-            cycle = max(cycle, needs.second[0].copies[0][0] - needs.second[1])
+            if (free := self._ports[place][count - 1][0]) > cycle:
+                cycle = free
+        for claim in needs.claims:
+            for slot in claim.pool.free[: len(claim.stays)]:
+                if (free := slot.busy - writes if slot.transfer < 0 else slot.busy) > cycle:
+                    cycle = free
+            if claim.ports and not needs.spaced and (free := claim.ports[claim.reading][0] - writes) > cycle:
+                cycle = free
+        needs.not_before = cycle
         return cycle
 
-    def _writes_through_a_port(self, needs: Needs, place: Place) -> bool:
-        return not needs.spaced and place[1] != Memory.NOC and needs.task.node.kind is not isa.Load
+    def issue(self, needs: Needs, cycle: int) -> list[Pool]:
+        """Take all that it needs, from `cycle` or as soon after as the decoder has its words.
 
-    def issue(self, needs: Needs, cycle: int) -> None:
-        """Take all that it needs, from `cycle` or as soon after as the decoder has its words."""
-        task, shape = needs.task, needs.shape
-        node = task.node
-        for place, count in needs.slots.items():
-            slots = self._pools[place].take(task.position, count)
-            for stay in task.targets:
-                if stay.place == place:
-                    stay.slot = slots.pop()
-        stays = [*task.sources.values(), *task.targets]
-        if node.kind in (isa.Load, isa.Store):
+        Returns the memories in which slots were taken or freed.
+        """
+        task, changed = needs.task, []
+        node, sources = task.node, task.sources.values()
+        for claim in needs.claims:
+            claim.pool.take(task.position, claim.stays)
+            changed.append(claim.pool)
+        if node.kind is isa.Load or node.kind is isa.Store:
             self._transfer(needs, cycle)
         else:
-            transfer = max([stay.slot.transfer for stay in stays], default=-1)
-            # One word more leaves room for a WAIT.
-            self.decoded = cycle = max(cycle, self.decoded + self._words[node.kind] + (transfer >= 0))
-            for group, until in ((task.sources.values(), shape.busy), (task.targets, shape.end)):
-                for stay in group:
-                    stay.slot.busy, stay.slot.transfer = cycle + until, -1
-            instruction = self._instruction(needs, cycle)
-            self.issued.append(Issued(cycle, cycle + shape.end, instruction, transfer, node.origin.phase))
-        for stay in task.sources.values():
+            self._compute(needs, cycle)
+        for stay in sources:
             stay.unread -= 1
-        for stay in stays:
+        for stay in (*sources, *task.targets):
             if not stay.unread:
-                self._pools[stay.place].release(stay.slot, (stay.readers or [task])[-1].position)
+                pool = self._pools[stay.place]
+                pool.release(stay.slot, (stay.readers[-1] if stay.readers else task).position)
+                if pool not in changed:
+                    changed.append(pool)
+        return changed
 
     def _transfer(self, needs: Needs, cycle: int) -> None:
         node, (stay,) = needs.task.node, [*needs.task.sources.values(), *needs.task.targets]
@@ -231,36 +272,53 @@ class Booking:
         instruction = node.kind(node.cluster, stay.slot.number, node.fields["address"])
         self.issued.append(Issued(cycle, cycle, instruction, -1, node.origin.phase))
 
+    def _compute(self, needs: Needs, cycle: int) -> None:
+        task, transfer = needs.task, -1
+        if needs.spaced:  # A port that happens to be free saves the idle step.
+            (claim,) = needs.claims
+            spare = claim.ports[claim.reading :] if claim.ports else []
+            if spare and spare[0][0] <= cycle + needs.shape.writes:
+                needs.shape, _, needs.held, _ = self.use_of(task.node, False)
+                needs.spaced = False
+        for stay in (*task.sources.values(), *task.targets):
+            if stay.slot.transfer >= 0:
+                transfer, stay.slot.transfer = max(transfer, stay.slot.transfer), -1
+        # One word more leaves room for a WAIT.
+        self.decoded = cycle = max(cycle, self.decoded + self._words[task.node.kind] + (transfer >= 0))
+        busy, _, end = needs.shape
+        for stay in task.sources.values():
+            stay.slot.busy = cycle + busy
+        for stay in task.targets:
+            stay.slot.busy = cycle + end
+        instruction = self._instruction(needs, cycle)
+        self.issued.append(Issued(cycle, cycle + end, instruction, transfer, task.node.origin.phase))
+
     def _instruction(self, needs: Needs, cycle: int) -> Instruction:
         """Take the units and the ports."""
-        task, shape = needs.task, needs.shape
+        task, (busy, first_write, end) = needs.task, needs.shape
         madu = _take(needs.unit.copies, cycle)
         insort(needs.unit.copies, (cycle + needs.held, madu))
         if needs.second:
             needs.second[0].copies[0] = cycle + needs.second[2], 0
-        writing = {
-            place: _take(self._ports[place], cycle + shape.writes)
-            for place in needs.slots
-            if self._writes_through_a_port(needs, place)
-        }
-        reading = {p: [_take(self._ports[p], cycle) for _ in range(n)] for p, n in needs.ports.items()}
-        if needs.spaced:
-            writing = {place: reading[place][0] for place in needs.slots}
-        for place, port in writing.items():
-            insort(self._ports[place], (cycle + shape.end, port))
-        for place, ports in reading.items():
-            for port in ports[needs.spaced and place in writing :]:
-                insort(self._ports[place], (cycle + shape.busy, port))
-        reads = [
-            isa.operand(reading[stay.place][rank], stay.slot.number)
-            if reading.get(stay.place)
-            else stay.slot.number
-            for stay, rank in ((task.sources[value], rank) for value, rank in needs.reads)
-        ]
-        writes = [
-            isa.operand(writing[stay.place], stay.slot.number) if stay.place in writing else stay.slot.number
-            for stay in task.targets
-        ]
-        return instruction_of(
-            task.node, self._machine.clusters, reads, writes, madu=madu, spaced=needs.spaced
-        )
+        writing: dict[Place, int] = {}
+        for claim in needs.claims:
+            if claim.ports and not needs.spaced:
+                writing[claim.stays[0].place] = port = _take(claim.ports, cycle + first_write)
+                insort(claim.ports, (cycle + end, port))
+        reading: dict[Place, list[int]] = {}
+        for place, count in needs.ports.items():
+            copies = self._ports[place]
+            reading[place] = ports = []
+            for _ in range(count):
+                ports.append(port := _take(copies, cycle))
+                if shared := needs.spaced and not writing and place is task.targets[0].place:
+                    writing[place] = port
+                insort(copies, (cycle + (end if shared else busy), port))
+        reads, writes = [], []
+        for stay, rank in needs.reads:
+            ports, slot = reading.get(stay.place), stay.slot.number
+            reads.append(ports[rank] | slot << isa.PORT_BITS if ports else slot)
+        for stay in task.targets:
+            port, slot = writing.get(stay.place), stay.slot.number
+            writes.append(port | slot << isa.PORT_BITS if port else slot)
+        return instruction_of(task.node, self._machine.clusters, reads, writes, madu, needs.spaced)

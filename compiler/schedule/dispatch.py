@@ -5,16 +5,15 @@ from further on in the order fills the gaps that the oldest work leaves.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from heapq import heappop, heappush
 from itertools import count
 
 from ...arch import isa
-from ...arch.isa import Memory
 from ...arch.machine import Machine
 from .booking import NEVER, Booking, Needs, Unit
 from .slots import Pool, pools_for
-from .tasks import Stay, Task
+from .tasks import Place, Stay, Task
 
 # How far beyond the oldest task that has not issued another may be, and how far a load.
 _HORIZON = 1500
@@ -27,40 +26,34 @@ _LIMBS_PER_PLACE = 1 / 8
 _TRIES = 6
 _WOKEN = 3
 
+_EVENTS_PER_REPORT = 1 << 14
+_TRANSFERS = isa.Load, isa.Store
 _FIRST = 1e15
 _Entry = tuple[float, int, Needs]
 """A task's rank, its position and its needs."""
 
-
-def _prerequisites(tasks: Sequence[Task]) -> list[set[Task]]:
-    """What must issue before each task.
-
-    A result would wait in its register file for its reader's other operands, and take the slot from work
-    that could go on. So it is not begun before the latest of those operands that precedes it.
-    """
-    writers = [[stay.writer for stay in task.sources.values() if stay.writer] for task in tasks]
-    needed = [{*task.after, *others} for task, others in zip(tasks, writers, strict=True)]
-    for task in tasks:
-        for stay in task.targets:
-            if stay.place[1] == Memory.EVAL and stay.readers:
-                others = [w for w in writers[stay.readers[0].position] if w.position < task.position]
-                if others:
-                    needed[task.position].add(max(others, key=lambda other: other.position))
-    return needed
+Observer = Callable[[int, int], None]
+"""Is told now and then how many tasks have issued, and of how many."""
 
 
 class Dispatcher:
     """`resident` is what the scratchpad holds at the start."""
 
-    def __init__(self, machine: Machine, tasks: Sequence[Task], resident: Iterable[Stay] = ()) -> None:
-        self._tasks, self._pools = tasks, pools_for(machine, tasks, resident)
-        self.booking = Booking(machine, self._pools)
-        needed = _prerequisites(tasks)
-        self._missing = list(map(len, needed))
+    def __init__(
+        self, machine: Machine, places: Iterable[Place], tasks: Sequence[Task], resident: Iterable[Stay] = ()
+    ) -> None:
+        self._tasks = tasks
+        self.booking = Booking(machine, pools_for(places, tasks, resident))
+        self._missing = [0] * len(tasks)
         self._followers: list[list[int]] = [[] for _ in tasks]
-        for position, prerequisites in enumerate(needed):
-            for task in prerequisites:
-                self._followers[task.position].append(position)
+        for task in tasks:
+            for other in task.after:
+                self._followers[other.position].append(task.position)
+            self._missing[task.position] += len(task.after)
+            for stay in task.targets:
+                for reader in stay.readers:
+                    self._followers[task.position].append(reader.position)
+                    self._missing[reader.position] += 1
         self._ranks = self._rank(machine.rows)
         self._done = [False] * (len(tasks) + 1)
         self._oldest = self._now = 0
@@ -76,28 +69,33 @@ class Dispatcher:
 
     def _rank(self, rows: int) -> list[float]:
         """The lower, the more urgent. Transfers go first, since they take no unit from anything else."""
-        tails, ranks = [0] * len(self._tasks), []
+        tails, ranks, per_place = [0] * len(self._tasks), [], rows * _LIMBS_PER_PLACE
         for task in reversed(self._tasks):
-            tail = max(
-                [tails[reader.position] for stay in task.targets for reader in stay.readers], default=0
-            )
-            tails[task.position] = tail = tail + self.booking.shape_of(task.node)[1].end
-            transfer = task.node.kind in (isa.Load, isa.Store)
-            ranks.append(task.position - (_FIRST if transfer else tail / (rows * _LIMBS_PER_PLACE)))
+            tail = 0
+            for stay in task.targets:
+                for reader in stay.readers:
+                    if tails[reader.position] > tail:
+                        tail = tails[reader.position]
+            tails[task.position] = tail = tail + self.booking.use_of(task.node, False)[0].end
+            ranks.append(task.position - (_FIRST if task.node.kind in _TRANSFERS else tail / per_place))
         return ranks[::-1]
 
-    def run(self) -> Booking:
+    def run(self, observe: Observer | None = None) -> Booking:
         for position, missing in enumerate(self._missing):
             if not missing:
                 self._enable(position)
-        while self._events:
-            cycle, _, _, event = heappop(self._events)
-            self._now = max(self._now, cycle)
+        events = self._events
+        while events:
+            cycle, _, serial, event = heappop(events)
+            if cycle > self._now:
+                self._now = cycle
             if not isinstance(event, Unit):
                 self._line_up(event)
             elif event.alarm == cycle:
                 event.alarm = NEVER
                 self._serve(event)
+            if observe and not serial % _EVENTS_PER_REPORT:
+                observe(len(self.booking.issued), len(self._tasks))
         assert self._oldest == len(self._tasks), "the oldest task can always run"
         return self.booking
 
@@ -114,9 +112,10 @@ class Dispatcher:
             heappush(self._beyond[is_load], position)
             return
         entry = self._ranks[position], position, self.booking.needs_of(task)
-        ready = max([stay.slot.busy for stay in task.sources.values()], default=0)
-        if not is_load and position >= self._set_up:
-            ready = max(ready, self._set_up_end)
+        ready = self._set_up_end if position >= self._set_up and not is_load else 0
+        for stay in task.sources.values():
+            if stay.slot.busy > ready:
+                ready = stay.slot.busy
         if ready > self._now:
             heappush(self._events, (ready, -NEVER, next(self._serials), entry))
         else:
@@ -127,48 +126,50 @@ class Dispatcher:
         self._wake(entry[2].unit, self._now)
 
     def _wake(self, unit: Unit, cycle: int) -> None:
-        cycle = max(cycle, unit.copies[0][0])
-        if unit.queue and cycle < unit.alarm:
+        if cycle < unit.copies[0][0]:
+            cycle = unit.copies[0][0]
+        if cycle < unit.alarm and unit.queue:
             unit.alarm = cycle
             heappush(self._events, (cycle, unit.queue[0][0], next(self._serials), unit))
 
     def _serve(self, unit: Unit) -> None:
         """Start one of the first few tasks in the unit's queue, or come back when one of them can start."""
-        booking, passed, soonest = self.booking, [], NEVER
+        booking, queue, passed, soonest = self.booking, unit.queue, [], NEVER
         now = max(self._now, booking.decoded)
-        while unit.queue and len(passed) < _TRIES:
-            entry = heappop(unit.queue)
+        while queue and len(passed) < _TRIES:
+            entry = heappop(queue)
             needs = entry[2]
-            if pool := booking.refusing(needs):
-                heappush(self._refused[pool], (entry[1], entry))
-            elif (earliest := booking.earliest(needs)) > now:
-                passed.append(entry)
-                soonest = min(soonest, earliest)
-            else:
-                booking.issue(needs, now)
-                self._finish(needs.task)
-                soonest = self._now
-                break
+            if needs.not_before <= now:
+                if pool := booking.refusing(needs):
+                    heappush(self._refused[pool], (entry[1], entry))
+                    continue
+                if booking.earliest(needs) <= now:
+                    self._finish(needs.task, booking.issue(needs, now))
+                    soonest = self._now
+                    break
+            passed.append(entry)
+            if needs.not_before < soonest:
+                soonest = needs.not_before
         for entry in passed:
-            heappush(unit.queue, entry)
+            heappush(queue, entry)
         self._wake(unit, soonest)
 
-    def _finish(self, task: Task) -> None:
+    def _finish(self, task: Task, changed: list[Pool]) -> None:
         self._done[task.position] = True
         if task.position == self._oldest:
             while self._done[self._oldest]:
                 self._oldest += 1
             if task.position < self._set_up <= self._oldest:
                 self._set_up_end = max(entry.end for entry in self.booking.issued)
-            for is_load, beyond in zip((False, True), self._beyond, strict=True):
-                while beyond and beyond[0] < self._horizon(is_load):
+            for is_load, beyond in enumerate(self._beyond):
+                while beyond and beyond[0] < self._horizon(bool(is_load)):
                     self._enable(heappop(beyond))
+        missing = self._missing
         for position in self._followers[task.position]:
-            self._missing[position] -= 1
-            if not self._missing[position]:
+            missing[position] -= 1
+            if not missing[position]:
                 self._enable(position)
-        changed = [stay.place for stay in task.sources.values() if not stay.unread]
-        for place in dict.fromkeys(changed + [stay.place for stay in task.targets]):
-            refused = self._refused[self._pools[place]]
-            for _ in range(min(len(refused), _WOKEN)):
-                self._line_up(heappop(refused)[1])
+        for pool in changed:
+            if pool.free and (refused := self._refused[pool]):
+                for _ in range(min(len(refused), _WOKEN)):
+                    self._line_up(heappop(refused)[1])

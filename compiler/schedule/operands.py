@@ -1,6 +1,7 @@
 """How a node's values map to its instruction's operands."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from ...arch import isa
 from ...arch.controls import Factor
@@ -18,16 +19,18 @@ def steps_of(node: Node) -> list[list[Value]]:
     return steps
 
 
+def _by_cluster(clusters: int, values: Sequence[Value], codes: Sequence[int]) -> tuple[int, ...]:
+    placed = [NONE] * clusters
+    for value, code in zip(values, codes, strict=True):
+        placed[value.cluster] = code
+    return tuple(placed)
+
+
 def instruction_of(
-    node: Node, clusters: int, reads: list[int], writes: list[int], *, madu: int, spaced: bool
+    node: Node, clusters: int, reads: list[int], writes: list[int], madu: int, spaced: bool
 ) -> Instruction:
     """`reads` are the operands of the inputs in the order of `steps_of`; `writes` those of the outputs."""
     kind, cluster, fields = node.kind, node.cluster, node.fields
-
-    def by_cluster(values: Sequence[Value], codes: Sequence[int]) -> tuple[int, ...]:
-        placed = {value.cluster: code for value, code in zip(values, codes, strict=True)}
-        return tuple(placed.get(index, NONE) for index in range(clusters))
-
     if kind is isa.Dot:
         c = reads.pop(2) if len(reads) % 2 else NONE
         return isa.Dot(
@@ -43,6 +46,7 @@ def instruction_of(
     if kind in (isa.Ntt, isa.Intt, isa.Lift):
         source, twist = (*reads, NONE)[:2]
         return kind(cluster=cluster, source=source, target=writes[0], twist=twist, **fields)
+    by_cluster = partial(_by_cluster, clusters)
     if kind is isa.Scatter:
         return isa.Scatter(by_cluster(node.inputs, reads), by_cluster(node.inputs, writes))
     if kind is isa.Gather:

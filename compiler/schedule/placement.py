@@ -24,20 +24,22 @@ _COPY_REACH = 24
 class _Contents(dict[Value, Stay]):
     """What one memory holds."""
 
-    def __init__(self, place: Place, size: int) -> None:
+    def __init__(self, memory: Memory, size: int) -> None:
         super().__init__()
-        self.place, self.size = place, size
+        self.place = Place(memory, size, memory != Memory.NOC)
 
     @property
     def room(self) -> int:
-        return self.size - len(self)
+        return self.place.size - len(self)
 
 
 class Placement:
     def __init__(self, machine: Machine, graph: Graph, residency: Residency) -> None:
         self._machine, self._graph, self._residency = machine, graph, residency
         sizes = slot_counts(machine).items()
-        self._memories = [{m: _Contents((c, m), size) for m, size in sizes} for c in range(machine.clusters)]
+        self._memories = [{m: _Contents(m, size) for m, size in sizes} for _ in range(machine.clusters)]
+        self._pads = [memories[Memory.SCRATCHPAD] for memories in self._memories]
+        self.places = [held.place for memories in self._memories for held in memories.values()]
         self._pad_ports = machine.scratchpad_ports
         self._position = 0
         self._spare_addresses: list[int] = []
@@ -65,7 +67,7 @@ class Placement:
         return self._tasks
 
     def _pad(self, value: Value) -> _Contents:
-        return self._memories[value.cluster][Memory.SCRATCHPAD]
+        return self._pads[value.cluster]
 
     def _home(self, value: Value) -> _Contents:
         return self._memories[value.cluster][value.home]
@@ -112,8 +114,9 @@ class Placement:
         self._release(victim)
 
     def _destination(self, value: Value, node: Node) -> _Contents:
-        if value.home == Memory.NOC:
-            if self._home(value).room < len(node.outputs):
+        home = self._home(value)
+        if not home.place.has_ports:
+            if home.room < len(node.outputs):
                 raise InputError(
                     f"{node.origin.op} does not fit: its base conversion needs more than "
                     f"rf_noc_limbs = {self._machine.rf_noc_limbs}"
@@ -121,7 +124,7 @@ class Placement:
         elif value not in self._residency.in_register_file or not self._room_at_home(value, node.inputs):
             self._make_room_in_scratchpad(value, node)
             return self._pad(value)
-        return self._home(value)
+        return home
 
     def _relieve_scratchpad(self, node: Node) -> None:
         """Copy operands to their register file until no step takes over half of the scratchpad's ports.
@@ -160,11 +163,12 @@ class Placement:
         return self._append(Task(len(self._tasks), store, {value: stay}, [], list(stay.readers)))
 
     def _add(self, node: Node, destinations: list[_Contents]) -> Task:
-        sources = {v: self._home(v).get(v) or self._pad(v)[v] for v in node.inputs}
-        task = Task(len(self._tasks), node, sources, [], [])
+        task = Task(len(self._tasks), node, {}, [], [])
+        for value in node.inputs:
+            task.sources[value] = self._home(value).get(value) or self._pad(value)[value]
         for value, memory in zip(node.outputs, destinations, strict=True):
-            memory[value] = Stay(memory.place, task)
-            task.targets.append(memory[value])
+            memory[value] = stay = Stay(memory.place, task)
+            task.targets.append(stay)
         return self._append(task)
 
     def _append(self, task: Task) -> Task:

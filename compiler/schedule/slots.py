@@ -1,21 +1,17 @@
 """The slots of one memory, given out in any order without the risk of a deadlock."""
 
 from bisect import bisect_left, insort
-from collections import Counter
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 
-from ...arch.encoding import slot_counts
 from ...arch.isa import Memory
-from ...arch.machine import Machine
 from .tasks import Place, Slot, Stay, Task
 
 # The shares of a memory that a task may not take out of its turn.
 _SCRATCHPAD_RESERVE = 0.06
 _REGISTER_RESERVE = 0.5
 
-
-def _busy(slot: Slot) -> int:
-    return slot.busy
+_BUSY = attrgetter("busy")
 
 
 class Pool:
@@ -35,62 +31,63 @@ class Pool:
         self._claims: list[int] = []
         self._spare: list[int] = []
 
-    def expect(self, claims: Sequence[tuple[int, int]]) -> None:
-        """(position, spare slots) of each task that writes here, in order."""
-        self._claims = [-position for position, _ in reversed(claims)]
-        self._spare = [spare for _, spare in reversed(claims)]
+    def expect(self, claims: dict[int, int]) -> None:
+        """The spare slots after each task that writes here, by position and in order."""
+        self._claims = [-position for position in reversed(claims)]
+        self._spare = list(reversed(claims.values()))
 
-    def admits(self, position: int, count: int, freed: int) -> bool:
-        """Whether the task at `position` may take `count` slots now, if it also frees some.
+    def admits(self, position: int, count: int, operands: Iterable[Stay]) -> bool:
+        """Whether the task at `position`, which has those `operands` here, may take `count` slots now.
 
         A task that overtakes others leaves a slot more for each, up to a reserve. They need those to overlap
         among themselves.
         """
         if len(self.free) < count:
             return False
-        if count <= freed or self._claims[-1] == -position:
+        if self._claims[-1] == -position:
+            return True
+        for stay in operands:
+            count -= stay.unread == 1
+        if count <= 0:
             return True
         overtaken = self._spare[bisect_left(self._claims, -position) + 1 :]
-        return min(overtaken) >= count - freed + min(len(overtaken), self._reserve)
+        return min(overtaken) >= count + min(len(overtaken), self._reserve)
 
-    def writable(self, count: int, writes: int) -> int:
-        """The first issue of an instruction that starts to write `count` slots `writes` cycles later."""
-        return max(slot.busy - writes * (slot.transfer < 0) for slot in self.free[:count])
-
-    def take(self, position: int, count: int) -> list[Slot]:
-        index = bisect_left(self._claims, -position)
-        del self._claims[index]
-        self._spare[index:] = [spare - count for spare in self._spare[index + 1 :]]
-        slots = self.free[:count]
-        del self.free[:count]
-        return slots
+    def take(self, position: int, stays: Sequence[Stay]) -> None:
+        index, count = bisect_left(self._claims, -position), len(stays)
+        del self._claims[index], self._spare[index]
+        self._add(index, -count)
+        for stay in stays:
+            stay.slot = self.free.pop(0)
 
     def release(self, slot: Slot, planned: int) -> None:
         """Free a slot that the order frees after the task at position `planned`."""
-        insort(self.free, slot, key=_busy)
+        insort(self.free, slot, key=_BUSY)
         if self._claims and self._claims[-1] >= -planned:
-            index = bisect_left(self._claims, -planned)
-            self._spare[index:] = [spare + 1 for spare in self._spare[index:]]
+            self._add(bisect_left(self._claims, -planned), 1)
+
+    def _add(self, first: int, count: int) -> None:
+        spare = self._spare
+        for index in range(first, len(spare)):
+            spare[index] += count
 
 
-def pools_for(machine: Machine, tasks: Sequence[Task], resident: Iterable[Stay]) -> dict[Place, Pool]:
+def pools_for(places: Iterable[Place], tasks: Sequence[Task], resident: Iterable[Stay]) -> dict[Place, Pool]:
     """The pool of every memory. The `resident` limbs get their slots at once."""
-    pools, spare = {}, Counter[Place]()
-    for memory, size in slot_counts(machine).items():
-        share = _SCRATCHPAD_RESERVE if memory == Memory.SCRATCHPAD else _REGISTER_RESERVE
-        for cluster in range(machine.clusters):
-            pools[cluster, memory], spare[cluster, memory] = Pool(size, int(size * share)), size
+    pools: dict[Place, Pool] = {}
+    for place in places:
+        share = _SCRATCHPAD_RESERVE if place.memory == Memory.SCRATCHPAD else _REGISTER_RESERVE
+        pools[place] = Pool(place.size, int(place.size * share))
     for stay in resident:
         stay.slot = pools[stay.place].free.pop()
-        spare[stay.place] -= 1
-    claims: dict[Place, list[tuple[int, int]]] = {place: [] for place in pools}
+    spare = {place: len(pool.free) for place, pool in pools.items()}
+    claims: dict[Place, dict[int, int]] = {place: {} for place in pools}
     for task in tasks:
         for stay in task.targets:
-            spare[stay.place] -= 1
-        for place in {stay.place for stay in task.targets}:
-            claims[place].append((task.position, spare[place]))
+            claims[stay.place][task.position] = spare[stay.place] = spare[stay.place] - 1
         for stay in (*task.sources.values(), *task.targets):
-            spare[stay.place] += not stay.readers or stay.readers[-1] is task
+            if not stay.readers or stay.readers[-1] is task:
+                spare[stay.place] += 1
     for place, pool in pools.items():
         pool.expect(claims[place])
     return pools

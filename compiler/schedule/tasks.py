@@ -7,8 +7,19 @@ from dataclasses import dataclass, field
 from ...arch.isa import Memory
 from ..graph import Node, Value
 
-Place = tuple[int, Memory]
-"""One cluster's memory."""
+
+@dataclass(eq=False, slots=True)
+class Place:
+    """One cluster's memory.
+
+    Attributes:
+        size: Its slots.
+        has_ports: Whether instructions choose among its ports. Those of RF (NoC) each belong to one unit.
+    """
+
+    memory: Memory
+    size: int
+    has_ports: bool
 
 
 @dataclass(eq=False, slots=True)

@@ -21,7 +21,7 @@ from ...golden.ckks.encoding import Slots
 from ...golden.ckks.params import Scheme
 from ..fitting import Files, for_client
 from ..timing.tape import check_length, record
-from .pace import count_ops, paced
+from .pace import count_ops, counted, paced
 
 _SLOW_TO_SCHEDULE = 50_000
 
@@ -58,7 +58,8 @@ def compile_for_run(
         if len(recorder.graph.nodes) > _SLOW_TO_SCHEDULE:
             progress(f"scheduling {len(recorder.graph.nodes):,} instructions")
 
-    compiled = compile_trace(program.name, config, trace, optimize=options.optimize)
+    observe = counted("scheduling", progress)
+    compiled = compile_trace(program.name, config, trace, optimize=options.optimize, observe=observe)
     for warning in fusion_warnings(config.machine, compiled.fusion_needs):
         warnings.warn(warning, ArkWarning, stacklevel=2)
     return compiled

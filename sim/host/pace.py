@@ -1,6 +1,6 @@
 """Saying where a long run is: its share done, its source line and its phase."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from time import monotonic
@@ -61,6 +61,17 @@ class _Paced:
 def paced(primary: Primary[P], stage: str, ops: int, progress: Progress) -> Primary[P]:
     """`primary`, which now reports how far it is through that many HE ops. 0 stands for an unknown number."""
     return primary if progress is quiet else cast(Primary[P], _Paced(primary, Pace(stage, ops, progress)))
+
+
+def counted(stage: str, progress: Progress) -> Callable[[int, int], None]:
+    """For a stage that counts its own steps: call it with those done, and with all."""
+    pace = Pace(stage, 100, progress)
+
+    def observe(done: int, total: int) -> None:
+        if pace.is_due():
+            pace.report(100 * done // total, "program", None)
+
+    return observe
 
 
 def count_ops(pieces: Sequence[Piece]) -> int:

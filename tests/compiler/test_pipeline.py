@@ -14,8 +14,17 @@ from arkfhe.workloads import Options, Program, load_program
 TINY = preset("tiny")
 
 
-@pytest.mark.parametrize("optimize", [False, True])
-@pytest.mark.parametrize("name", ["small", pytest.param("ark", marks=pytest.mark.full)])
+@pytest.mark.parametrize(
+    ("name", "optimize"),
+    [
+        ("small", False),
+        ("small", True),
+        *(
+            pytest.param(*case, marks=pytest.mark.full)
+            for case in (("ark", False), ("ark", True), ("swift", True))
+        ),
+    ],
+)
 def test_bootstrapping_on_the_emulator(name, optimize, seed):
     result = run_program(
         load_program("bootstrap"), preset(name), options=Options(optimize=optimize), seed=seed

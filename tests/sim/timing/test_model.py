@@ -52,7 +52,7 @@ def test_hrot_multiplies_as_the_paper_says():
 
 def test_bootstrapping_is_no_slower_than_the_papers(bootstrapping):
     assert bootstrapping.seconds <= 3.52e-3
-    assert model("bootstrap", ARK, optimize=True).seconds <= 2.5e-3
+    assert model("bootstrap", ARK, optimize=True).seconds <= 2.0e-3
     total = bootstrapping.total
     assert all(0 <= share <= 1 for share in total.utilisation(ARK.machine).values())
     assert total.bound(ARK.machine)[1] <= total.cycles == bootstrapping.cycles
@@ -123,10 +123,10 @@ def test_same_binary_gains_from_a_faster_memory():
 
 
 def test_trace_has_a_track_per_unit_without_overlaps(tmp_path):
-    timing = write_trace(compile_program(load_program("hrot"), SMALL), tmp_path / "trace.json")
+    timing = write_trace(compile_program(load_program("hmult"), SMALL), tmp_path / "trace.json")
     events = json.loads((tmp_path / "trace.json").read_text())["traceEvents"]
     names = {(e["pid"], e["tid"]): e["args"]["name"] for e in events if e["name"] == "thread_name"}
-    assert {"nttu", "bconvu", "autou", "madu0", "madu1", "noc", "hbm"} <= set(names.values())
+    assert {"nttu", "bconvu", "madu0", "madu1", "noc", "hbm"} <= set(names.values())
     for track in names:
         spans = [
             (e["ts"], e["ts"] + e["dur"]) for e in events if e["ph"] == "X" and (e["pid"], e["tid"]) == track

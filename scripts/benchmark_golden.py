@@ -1,6 +1,7 @@
 """Time the golden model at the `ark` preset beside SEAL and, given an interpreter that has it, OpenFHE.
 
-Each job runs in a process of its own, one after the other. OpenFHE's bootstrapping needs about 10 GiB.
+The two libraries take turns at each op, so that a change in the machine's speed affects both alike. Each
+bootstrapping runs in a process of its own, and OpenFHE's needs about 10 GiB.
 """
 
 import argparse
@@ -9,12 +10,19 @@ import os
 import statistics
 import subprocess
 import sys
+import time
 import timeit
+from collections.abc import Callable
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from arkfhe.arch import preset
 from arkfhe.cli.reports.report import progress, table
+from arkfhe.golden import Context
 
 ARKFHE = (sys.executable, "-c", "from arkfhe.cli.main import main; raise SystemExit(main())")
 ROWS = {
@@ -28,13 +36,48 @@ ROWS = {
 }
 
 
-def child(command: list[str], threads: int) -> dict[str, Any]:
-    """The JSON object that a command prints, with its peak memory."""
+TURNS = 30
+PAUSE_SECONDS = 0.05  # After OpenFHE's turn, for its threads to stop spinning.
+
+
+def start(command: list[str], threads: int) -> subprocess.Popen[bytes]:
     environment = {**os.environ, "OMP_NUM_THREADS": str(threads)}
     try:
-        process = subprocess.Popen(command, stdout=subprocess.PIPE, env=environment)
+        return subprocess.Popen(command, 0, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
     except OSError as error:
         sys.exit(f"cannot run {command[0]}: {error.strerror}")
+
+
+def their_turn(process: Any, op: str) -> float:
+    try:
+        process.stdin.write(f"{op}\n".encode())
+        seconds = float(process.stdout.readline())
+    except (OSError, ValueError):
+        sys.exit(f"this failed: {' '.join(process.args)}")
+    time.sleep(PAUSE_SECONDS)
+    return seconds
+
+
+def ops_in_turns(openfhe: list[str] | None, threads: int) -> dict[str, dict[str, float]]:
+    """Each library's median times. The first turn makes keys and compiles, and does not count."""
+    context = Context(preset("ark").scheme, threads=threads)
+    ev, (a, b) = context.evaluator, (context.encrypt(np.linspace(-1, end, 1 << 15)) for end in (0, 1))
+    calls = {"hmult": lambda: ev.relinearize(ev.tensor(a, b)), "hrot": lambda: ev.rotate(a, 1)}
+    timers: dict[str, Callable[[str], float]] = {"arkfhe": lambda op: timeit.timeit(calls[op], number=1)}
+    with ExitStack() as stack:
+        if openfhe:
+            process = stack.enter_context(start([*openfhe, "ops"], threads))
+            timers["OpenFHE"] = lambda op: their_turn(process, op)
+        turns = [{(name, op): timers[name](op) for op in calls for name in timers} for _ in range(1 + TURNS)]
+    return {
+        name: {f"{op}_ms": 1e3 * statistics.median(turn[name, op] for turn in turns[1:]) for op in calls}
+        for name in timers
+    }
+
+
+def child(command: list[str], threads: int) -> dict[str, Any]:
+    """The JSON object that a command prints, with its peak memory."""
+    process = start(command, threads)
     with process:
         output = process.stdout.read() if process.stdout else b""
         _, status, usage = os.wait4(process.pid, 0)
@@ -80,15 +123,12 @@ def main() -> None:
     commands = {"arkfhe": ([*ARKFHE, "golden"], options)}
     if args.openfhe:
         commands["OpenFHE"] = [args.openfhe, str(Path(__file__).with_name("benchmark_openfhe.py"))], []
-    results: dict[str, dict[str, float]] = {name: {} for name in commands}
-    for job in ["ops"] if args.ops_only else ["ops", "bootstrap"]:
-        for name, (before, after) in commands.items():
-            progress(f"{name}: {job}")
-            report = child([*before, job, *after], args.threads)
-            if job == "ops":
-                results[name] |= {f"{op}_ms": 1e3 * report["seconds"][op] for op in ("hmult", "hrot")}
-            else:
-                results[name] |= {key: report[key] for key in ROWS if key in report}
+    progress("HMult and HRot")
+    results = ops_in_turns(commands["OpenFHE"][0] if args.openfhe else None, args.threads)
+    for name, (before, after) in () if args.ops_only else commands.items():
+        progress(f"{name}: bootstrap")
+        report = child([*before, "bootstrap", *after], args.threads)
+        results[name] |= {key: report[key] for key in ROWS if key in report}
     progress("SEAL: ops")
     try:
         results["SEAL, 1 thread"] = seal_ops()

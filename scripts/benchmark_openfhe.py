@@ -1,10 +1,10 @@
 """OpenFHE's side of benchmark_golden.py, for an interpreter that has `openfhe` and `numpy`.
 
-It works at N = 2^16 with 24 limbs and dnum = 4, and prints one JSON object. OMP_NUM_THREADS sets the threads.
+It works at N = 2^16 with 24 limbs and dnum = 4, on OMP_NUM_THREADS threads. `bootstrap` prints one JSON
+object. `ops` reads lines of `hmult` or `hrot`, and answers each with the seconds that it took.
 """
 
 import json
-import statistics
 import sys
 import time
 import timeit
@@ -47,7 +47,7 @@ def crypto_context() -> Any:
     return context
 
 
-def measure(job: str) -> dict[str, Any]:
+def measure(job: str) -> None:
     begun = time.perf_counter()
     context = crypto_context()
     pair = context.KeyGen()
@@ -57,11 +57,13 @@ def measure(job: str) -> dict[str, Any]:
     operand = context.Encrypt(pair.publicKey, context.MakeCKKSPackedPlaintext(list(values), 1, levels_spent))
     if job == "ops":
         context.EvalRotateKeyGen(pair.secretKey, [1])
-        timings = {
-            "hmult": timeit.repeat(lambda: context.EvalMult(operand, operand), number=1, repeat=6),
-            "hrot": timeit.repeat(lambda: context.EvalRotate(operand, 1), number=1, repeat=6),
+        calls = {
+            "hmult": lambda: context.EvalMult(operand, operand),
+            "hrot": lambda: context.EvalRotate(operand, 1),
         }
-        return {"seconds": {name: statistics.median(times[1:]) for name, times in timings.items()}}
+        for line in sys.stdin:
+            print(timeit.timeit(calls[line.strip()], number=1), flush=True)
+        return
 
     # Three levels for each transform and eight baby steps, as in the `ark` preset.
     context.EvalBootstrapSetup([3, 3], [8, 8], SLOTS)
@@ -70,15 +72,16 @@ def measure(job: str) -> dict[str, Any]:
     refreshed = context.EvalBootstrap(operand)
     done = time.perf_counter()
     errors = np.abs(context.Decrypt(refreshed, pair.secretKey).GetRealPackedValue() - values)
-    return {
+    report = {
         "seconds": done - ready,
         "setup_seconds": ready - begun,
         "mean_bits": -np.log2(errors.mean()),
         "min_bits": -np.log2(errors.max()),
     }
+    print(json.dumps(report))
 
 
 if __name__ == "__main__":
     if sys.argv[1:] not in (["ops"], ["bootstrap"]):
         sys.exit("usage: benchmark_openfhe.py ops|bootstrap")
-    print(json.dumps(measure(sys.argv[1])))
+    measure(sys.argv[1])

@@ -1,6 +1,5 @@
 """The chip's RTL against the golden model, the emulator and the cycle model."""
 
-import math
 from dataclasses import asdict, replace
 
 import pytest
@@ -93,6 +92,10 @@ for name, (like, machine) in {
     if "log_degree" in machine:
         SHAPES[name]["scheme"]["log_degree"] = machine["log_degree"]
 QUICK = ("tiny", "spilling", "three passes", "extended")
+
+# A program takes several times as long on the larger rings, so the five smallest take most of the 500.
+SMALLEST = ("tiny", "spilling", "half square", "extended", "extended, most ports")
+PROGRAMS = {shape: 86 if shape in SMALLEST else 8 for shape in SHAPES}
 full = pytest.mark.full
 
 
@@ -125,7 +128,7 @@ def random_works(program, config, count, seed):
 def test_the_shapes_vary_every_setting_that_has_rtl():
     machines = [asdict(derive(name, shape, TINY).machine) for name, shape in SHAPES.items()]
     fixed = {name for name in machines[0] if len({machine[name] for machine in machines}) == 1}
-    assert fixed == {"of_twist", "limb_wise"}
+    assert fixed == {"of_twist", "limb_wise"} and sum(PROGRAMS.values()) >= 500
 
 
 @pytest.mark.parametrize("shape", [s if s in QUICK else pytest.param(s, marks=full) for s in SHAPES])
@@ -141,7 +144,7 @@ def test_programs_are_bit_exact_and_cycle_exact(shape, random_program, periodic_
 @pytest.mark.long
 @pytest.mark.parametrize("shape", SHAPES)
 def test_500_random_programs(shape, random_program, seed):
-    random_works(random_program, derive(shape, SHAPES[shape], TINY), math.ceil(500 / len(SHAPES)), seed)
+    random_works(random_program, derive(shape, SHAPES[shape], TINY), PROGRAMS[shape], seed)
 
 
 @full

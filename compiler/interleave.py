@@ -22,7 +22,7 @@ _REACH = 16_000
 _CANDIDATES = 8
 
 # An operation would wait if fewer nodes than this, for each cluster, lie between it and its last operand.
-_GAP = 32
+_GAP = 16
 
 # The share of the scratchpad that the chains may fill.
 _ROOM = 0.85

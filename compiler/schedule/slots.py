@@ -11,6 +11,11 @@ from .tasks import Place, Slot, Stay, Task
 _SCRATCHPAD_RESERVE = 0.06
 _REGISTER_RESERVE = 0.5
 
+# A large RF (NoC) is used only this far beyond what the order needs. With more, BConv runs ahead and its
+# results crowd out more urgent ones from RF (Coeff).
+_SPARE_CHUNKS = 10
+_LEAST_CHUNKS = 48
+
 _BUSY = attrgetter("busy")
 
 
@@ -74,20 +79,24 @@ class Pool:
 
 def pools_for(places: Iterable[Place], tasks: Sequence[Task], resident: Iterable[Stay]) -> dict[Place, Pool]:
     """The pool of every memory. The `resident` limbs get their slots at once."""
-    pools: dict[Place, Pool] = {}
-    for place in places:
-        share = _SCRATCHPAD_RESERVE if place.memory == Memory.SCRATCHPAD else _REGISTER_RESERVE
-        pools[place] = Pool(place.size, int(place.size * share))
+    resident, spare = list(resident), {place: place.size for place in places}
     for stay in resident:
-        stay.slot = pools[stay.place].free.pop()
-    spare = {place: len(pool.free) for place, pool in pools.items()}
-    claims: dict[Place, dict[int, int]] = {place: {} for place in pools}
+        spare[stay.place] -= 1
+    claims: dict[Place, dict[int, int]] = {place: {} for place in spare}
     for task in tasks:
         for stay in task.targets:
             claims[stay.place][task.position] = spare[stay.place] = spare[stay.place] - 1
         for stay in (*task.sources.values(), *task.targets):
             if not stay.readers or stay.readers[-1] is task:
                 spare[stay.place] += 1
-    for place, pool in pools.items():
-        pool.expect(claims[place])
+    pools: dict[Place, Pool] = {}
+    for place, after in claims.items():
+        unused = 0
+        if place.memory == Memory.NOC:
+            unused = max(0, min(min(after.values(), default=0) - _SPARE_CHUNKS, place.size - _LEAST_CHUNKS))
+        share = _SCRATCHPAD_RESERVE if place.memory == Memory.SCRATCHPAD else _REGISTER_RESERVE
+        pools[place] = Pool(place.size - unused, int((place.size - unused) * share))
+        pools[place].expect({position: slots - unused for position, slots in after.items()})
+    for stay in resident:
+        stay.slot = pools[stay.place].free.pop()
     return pools

@@ -144,6 +144,7 @@ class Bootstrapper:
     def unchecked(self, ev: Evaluator[P], a: Ciphertext[P]) -> Ciphertext[P]:
         """The circuit itself, however little of the message it keeps."""
         ev = ev.lenient()
+        ev.switcher = replace(ev.switcher, frugal=ev.optimize)
         with ev.primary.scope("phase", "hdft"):
             b = self._to_coefficients(ev, replace(a, slots=self.slots))
         with ev.primary.scope("phase", "recover"):

@@ -56,7 +56,7 @@ class Evaluator(Generic[P]):
         self.primary = primary
         self.of_limb = of_limb
         self.optimize = optimize
-        self.switcher = KeySwitcher(scheme, primary, frugal=optimize)
+        self.switcher = KeySwitcher(scheme, primary)
         self.guard = Guard(scheme, primary)
         self.route: Callable[[SwitchKey, Ciphertext[Any]], Sequence[SwitchKey]] = lambda key, _: (key,)
 

@@ -198,10 +198,10 @@ class Course:
             for cluster, memory, _ in banks:
                 name = MEMORY_NAMES[memory]
                 amount = chunk_rows if name == _CHUNKS else rows
-                if last == (last := (name, cluster)):
+                if (name, cluster) == last:
                     records[-1] += amount
                 else:
-                    records = busy[last]
+                    records = busy[last := (name, cluster)]
                     records += index, start, stop, amount
 
     @property

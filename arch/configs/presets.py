@@ -55,9 +55,10 @@ def _small() -> tuple[Scheme, Machine]:
 
 def _swift_chain(*, log_degree: int, secret_weight: int, radix: int) -> Scheme:
     """docs/swift.md gives the reason for each choice."""
-    hdft, application, evalmod, hidft = [39] * 3, [40] * 8, [55, 56, 57, 57, 57, 58, 59, 60], [55] * 3
+    hdft, application, evalmod, hidft = [39] * 3, [40] * 8, [60] * 8, [56] * 4
     plan = BootstrapPlan(
         radix=radix,
+        hidft_radix=radix // 2,
         sine_fit=True,
         sine_range=15,
         sine_degree=30,
@@ -65,14 +66,13 @@ def _swift_chain(*, log_degree: int, secret_weight: int, radix: int) -> Scheme:
         lifted_steps=4,
         hdft_tree=True,
         trace_radix=4,
-        special_primes=(1, 2, 3, 3, 5, 5, 5, 5, 7, 7, 7, *[9] * 10),
+        special_primes=(1, 2, 3, 3, 5, 5, 5, 5, 7, 7, 7),
     )
     return Scheme.from_bits(
         log_degree=log_degree,
-        q_bits=[57, *hdft, *application, *evalmod, *hidft],
-        p_bits=[61] * 9 + [40],
-        dnum=2,
-        digit_limbs=13,
+        q_bits=[60, *hdft, *application, *evalmod, *hidft],
+        p_bits=[61] * 8,
+        dnum=3,
         log_scale=40,
         secret_weight=secret_weight,
         bootstrap=plan,

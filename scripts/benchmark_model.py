@@ -1,8 +1,16 @@
-"""How the compiler and the cycle model scale: one bootstrapping at `ark` against ten, each compiled whole."""
+"""The speed of the compiler and the cycle model: one bootstrapping at `ark` against ten, each compiled whole.
 
+With `--peer`, it times `arkfhe model bootstrap --preset ark` in turns with another installation.
+"""
+
+import argparse
 import resource
+import statistics
+import subprocess
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 from arkfhe.arch import preset
 from arkfhe.sim import compile_program, time_binary
@@ -27,8 +35,28 @@ def measure(count: int) -> tuple[int, float, float]:
     )
 
 
-if __name__ == "__main__":
+def seconds_of(command: Path) -> float:
+    start = time.perf_counter()
+    subprocess.run([command, "model", "bootstrap", "--preset", "ark"], check=True, capture_output=True)
+    return time.perf_counter() - start
+
+
+def compare(peer: Path, turns: int = 5) -> None:
+    pairs = [(seconds_of(Path(sys.executable).with_name("arkfhe")), seconds_of(peer)) for _ in range(turns)]
+    ours, theirs = (statistics.median(column) for column in zip(*pairs, strict=True))
+    ratios = sorted(a / b for a, b in pairs)
+    print(f"{ours:.2f} s against {theirs:.2f} s: {ours / theirs:.2f} ({ratios[0]:.2f} to {ratios[-1]:.2f})")
+
+
+def scale() -> None:
     with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
         short, long = pool.map(measure, (1, 10))
     for name, one, ten in zip(("instructions", "CPU seconds", "peak MiB"), short, long, strict=True):
         print(f"{name:<13}{one:>10,.1f}{ten:>12,.1f}{ten / one:>7.1f}×")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peer", type=Path, metavar="COMMAND", help="another installation's `arkfhe`")
+    peer = parser.parse_args().peer
+    compare(peer) if peer else scale()

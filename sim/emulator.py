@@ -17,8 +17,8 @@ from ..golden.ring.polynomial import Polynomial, Ring
 from ..golden.ring.reference import Limb
 from .images.image import Image
 from .images.layout import from_rows, to_rows
-from .timing.hazards import HazardChecker
-from .timing.usage import Bank, HazardError
+from .timing.claims import Bank
+from .timing.hazards import HazardError, blame, safe_usage
 
 Write = tuple[Bank, Limb]
 Observer = Callable[[int, Bank, Limb], None]
@@ -49,20 +49,16 @@ class Emulator:
         self.stored: dict[int, Limb] = {}
 
     def run(self, binary: Binary, observe: Observer | None = None) -> None:
-        checker = HazardChecker(self._machine)
-        for index, (delay, instruction) in enumerate(binary.instructions):
-            checker.step(delay, instruction)
-            if isinstance(instruction, isa.Halt):
-                return
+        usage = safe_usage(binary)
+        for index, instruction in enumerate(usage.instructions[:-1]):
             try:
                 writes = list(self._execute(instruction))
             except HazardError as error:
-                raise checker.blame(instruction, str(error), index) from error
+                raise blame(usage, index, str(error)) from error
             for bank, rows in writes:
                 self._banks[bank] = rows
                 if observe:
                     observe(index, bank, rows)
-        raise HazardError("the program does not end with HALT")
 
     def _read(self, cluster: int, code: int) -> Limb:
         return self._banks[cluster, *isa.bank_of(code)]

@@ -10,7 +10,7 @@ from ...golden.ring.polynomial import Ring
 from ...golden.ring.reference import Limb
 from ..emulator import Emulator
 from ..images.image import Image
-from ..timing.usage import Bank
+from ..timing.claims import Bank
 from .native import ChipRun
 
 

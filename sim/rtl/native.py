@@ -23,8 +23,8 @@ from ...hdl.cluster.memories import all_ports
 from ...hdl.emit import convert
 from ..images.image import Image
 from ..images.memory_map import MemoryMap
+from ..timing.claims import Bank
 from ..timing.model import time_binary
-from ..timing.usage import Bank
 from . import verilator
 
 _PROGRESS_SECONDS = 10

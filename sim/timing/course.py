@@ -1,36 +1,30 @@
-"""One pass over a binary: the cycle of each instruction, what it keeps busy, and what it waited for.
+"""The course of a binary: the cycle of each instruction, what it keeps busy, and what it waited for.
 
 An instruction issues once its words have arrived, its delay has passed and the transfers that it waits for
-are over. That recurrence and `DmaTimer` give every cycle; `HazardChecker` holds each instruction's use of
-units, ports and banks against the real latencies.
+are over. That recurrence and `DmaTimer` give every cycle; `hazards` holds each instruction's use of units,
+ports and banks against the real latencies.
 """
 
-from array import array
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...arch import isa, latency
 from ...arch.binary import Binary
 from ...arch.controls import Factor
-from ...arch.encoding import formats
 from ...arch.isa import Instruction, Memory
 from ...arch.machine import WORD_BYTES
 from ...arch.tables import montgomery_form
 from ...arch.timing import DmaTimer, first_word
 from ...base.collector import no_cycle_collection
-from .hazards import HazardChecker
-from .usage import TRANSFORMS, HazardError, Usage, madu_steps
-from .waits import MEMORY_NAMES, CriticalPath, unit_name
+from .claims import MEMORY_NAMES, Claims, Integers, Role, label_of, parts_of, without_numbers
+from .hazards import HazardError, safe_usage
+from .ledger import Ledger
+from .usage import TRANSFORMS, Usage
+from .waits import CriticalPath
 from .work import Work
-
-Indices = NDArray[np.int64]
-
-_CHUNKS = MEMORY_NAMES[Memory.NOC]
-_PACKED_EVERY = 1 << 12
 
 
 class Event(NamedTuple):
@@ -43,51 +37,6 @@ class Event(NamedTuple):
     phase: str
     instruction: Instruction
     position: int
-
-
-class _Ledger(defaultdict[Any, list[int]]):
-    """For each key, records of an instruction's index, a first and a last cycle, and an amount.
-
-    They are gathered in lists, which are quick to extend, and `pack` moves them into less memory.
-    """
-
-    def __init__(self) -> None:
-        super().__init__(list)
-        self._packed: defaultdict[Hashable, array[int]] = defaultdict(lambda: array("q"))
-
-    def pack(self) -> None:
-        for key, records in self.items():
-            self._packed[key].fromlist(records)
-            records.clear()
-
-    def repeat(self, key: Hashable, other: Hashable) -> None:
-        """After the last `pack`: give `other` the records of `key`."""
-        if key in self:
-            self[other], self._packed[other] = [], self._packed[key]
-
-    def _columns(self, key: Hashable) -> Indices:
-        return np.frombuffer(self._packed[key], np.int64).reshape(-1, 4).T
-
-    def by_instruction(self, labels: Indices, counters: Sequence[Counter[Any]]) -> None:
-        """Add each amount to the counter that its instruction's label names."""
-        for key in self:
-            indices, _, _, amounts = self._columns(key)
-            sums = np.zeros(len(counters), np.int64)
-            np.add.at(sums, labels[indices], amounts)
-            for label in np.flatnonzero(sums).tolist():
-                counters[label][key] += int(sums[label])
-
-    def by_time(self, edges: Indices, labels: Indices, counters: Sequence[Counter[Any]]) -> None:
-        """Spread each amount over its cycles. Those from edges[i] to edges[i + 1] go to labels[i]."""
-        for key in self:
-            _, starts, stops, amounts = self._columns(key)
-            rates, times = amounts / (stops - starts), np.concatenate((starts, stops))
-            order = np.argsort(times)
-            times, slopes = times[order], np.cumsum(np.concatenate((rates, -rates))[order])
-            so_far = np.concatenate(([0], np.cumsum(slopes[:-1] * np.diff(times))))
-            sums = np.bincount(labels, np.diff(np.interp(edges, times, so_far)), len(counters)).round()
-            for label in np.flatnonzero(sums).tolist():
-                counters[label][key] += int(sums[label])
 
 
 class Course:
@@ -105,104 +54,127 @@ class Course:
         self, binary: Binary, warm_up: int = 0, observe: Callable[[Event], None] | None = None
     ) -> None:
         self.binary, self._machine, self._warm_up = binary, binary.machine, warm_up
-        self._busy, self._bytes, self._products, self._waits = _Ledger(), _Ledger(), _Ledger(), _Ledger()
-        self._ones: dict[int, int] = {}
-        self._sizes = binary.machine.rows, binary.machine.degree, binary.machine.chunk_rows
-        path = CriticalPath(binary.machine, len(binary.phases))
+        self._busy, self._bytes, self._products, self._waits = Ledger(), Ledger(), Ledger(), Ledger()
         with no_cycle_collection():
-            edges = np.array(self._follow(path, observe), np.int64)
-        begin = int(edges[warm_up])
+            usage = safe_usage(binary)
+        cycles, ends, beats = self._issue(usage)
+        timed = np.arange(len(cycles)) >= warm_up
+        if warm_up:
+            timed[[index for index in beats if self._kind(usage.instructions[index]) == "output"]] = False
+        claims = usage.claims[timed[usage.claims.index]] if warm_up else usage.claims
+        beats = {index: span for index, span in beats.items() if timed[index]}
+        path = CriticalPath(binary.machine, claims, cycles, ends, usage.delays <= usage.words + 1)
+
+        edges = np.concatenate(([0], cycles, np.full(max(0, len(binary.phases) - len(cycles)), cycles[-1])))
+        edges[usage.indices(isa.Load, isa.Store) + 1] = 0
+        edges = np.maximum.accumulate(edges)
+        self._begin = begin = int(edges[warm_up])
         end = max(begin, path.computed) if warm_up else int(edges[-1])
         self.edges = np.clip(edges, begin, end) - begin
-        self._begin = begin
+
+        waits = defaultdict[str, list[tuple[int, int]]](list)
         for cause, start, stop in path.waits(begin, end):
-            self._waits[cause].extend((0, start, stop, stop - start))
-        self._pack()
-        for cluster in binary.machine.chunk_clusters(0)[1:]:
-            self._busy.repeat((_CHUNKS, 0), (_CHUNKS, cluster))
+            waits[cause].append((start, stop))
+        for cause, spans in waits.items():
+            starts, stops = np.array(spans).T
+            self._waits.enter(cause, 0, starts, stops, stops - starts)
+        self._count_traffic(usage, cycles, beats)
+        self._count_busy(claims, cycles)
+        self._count_products(usage)
+        if observe:
+            self._tell(observe, usage, claims, cycles, beats)
 
-    def _pack(self) -> None:
-        for ledger in (self._busy, self._bytes, self._products, self._waits):
-            ledger.pack()
+    def _kind(self, transfer: Any) -> str:
+        return self.binary.symbols[transfer.address].kind
 
-    def _follow(self, path: CriticalPath, observe: Callable[[Event], None] | None) -> list[int]:
-        binary, machine, warm_up = self.binary, self._machine, self._warm_up
-        words = {kind: form.words for kind, form in formats(machine).items()}
-        dma, checker, dispatch = DmaTimer(machine), HazardChecker(machine), latency.dispatch(machine)
-        cycle, edges, fetched = first_word(machine), [0], self._bytes["instructions"]
-        for index, (delay, i) in enumerate(binary.instructions):
-            usage, length, timed, event = checker.step(delay, i), words[type(i)], index >= warm_up, None
-            if timed:
-                fetched.extend((index, cycle, cycle + length, WORD_BYTES * length))
-            if not index % _PACKED_EVERY:
-                self._pack()
-            cycle += delay if delay > length else length
-            if usage:
-                if timed:
-                    path.compute(index, cycle, usage, delay <= length + 1)
-                    self._account(index, cycle, i, usage)
-                if observe and usage.units:
-                    unit, cluster, _, held = usage.units[0]
-                    busy = held if unit == "nttu" else usage.shape.busy
-                    event = unit, cluster, cycle + dispatch, cycle + dispatch + busy
-            elif isinstance(i, (isa.Load, isa.Store)):
-                cycle, store = max(cycle, dma.room), isinstance(i, isa.Store)
-                dma.add(cycle, store=store)
-                kind = binary.symbols[i.address].kind
-                if timed and not (warm_up and kind == "output"):
-                    path.transfer(
-                        index, cycle, (i.cluster, Memory.SCRATCHPAD, i.slot), dma.done[-1], store=store
-                    )
-                    self._bytes[kind].extend((index, dma.beats[0], dma.beats[1] + 1, machine.limb_bytes))
-                    event = "hbm", 0, *dma.beats
-            elif isinstance(i, isa.Prime):
-                self._ones[i.prime] = montgomery_form(machine, 1, i.modulus or 1)
+    def _issue(self, usage: Usage) -> tuple[Integers, Integers, dict[int, tuple[int, int]]]:
+        """When each instruction issues and ends, and the first and the last beat of each transfer."""
+        dma, beats = DmaTimer(self._machine), {}
+        stalls, late = np.zeros_like(usage.cycles), first_word(self._machine)
+        for index in usage.indices(isa.Load, isa.Store, isa.Wait, isa.Halt).tolist():
+            i, cycle = usage.instructions[index], usage.cycles.item(index) + late
+            if isinstance(i, isa.Load | isa.Store):
+                issue = max(cycle, dma.room)
+                dma.add(issue, store=isinstance(i, isa.Store))
+                beats[index] = dma.beats
             else:
-                cycle = max(cycle, dma.finished(i.outstanding if isinstance(i, isa.Wait) else 0))
-            if observe and event and timed:
-                unit, cluster, start, end = event
-                phase, begin = binary.phase_names[binary.phases[index]], edges[warm_up]
-                observe(Event(unit, cluster, start - begin, end - begin, phase, i, index))
-            edges.append(cycle if usage or not isinstance(i, (isa.Load, isa.Store)) else edges[-1])
-            if isinstance(i, isa.Halt):
-                return edges + [cycle] * (len(binary.phases) - 1 - index)
-        raise HazardError("the program does not end with HALT")
+                issue = max(cycle, dma.finished(i.outstanding if isinstance(i, isa.Wait) else 0))
+            stalls[index] = issue - cycle
+            late += issue - cycle
+        cycles = first_word(self._machine) + usage.cycles + np.cumsum(stalls)
+        ends = cycles + usage.end
+        ends[list(beats)] = dma.done
+        return cycles, ends, beats
 
-    def _account(self, index: int, cycle: int, i: Instruction, usage: Usage) -> None:
-        busy, products, (held, first_write, end) = self._busy, self._products, usage.shape
-        rows, degree, chunk_rows = self._sizes
-        idle, reads = 0, usage.reads
-        if isinstance(i, (isa.Madd, isa.Dot)):
-            steps, idle = madu_steps(i), rows * i.spaced
-            if len(steps) > 1:  # A limb counts in each step that reads it.
-                reads = [(i.cluster, *isa.bank_of(code)) for step in steps for code in set(step) if code]
-            if isinstance(i, isa.Dot) or i.factor != Factor.A:
-                products["other"] += index, 0, 0, degree * len(steps)
-        elif isinstance(i, TRANSFORMS):
-            if i.prime not in self._ones:
-                raise HazardError(f"prime {i.prime} is used before it is defined")
-            products["ntt"] += index, 0, 0, degree // 2 * self._machine.log_degree
-            if i.scalar != self._ones[i.prime]:
-                products["bconv"] += index, 0, 0, degree
-        elif isinstance(i, isa.Bconv):
-            products["bconv"] += index, 0, 0, degree * len(i.inputs) * len(i.outputs)
-        elif isinstance(i, isa.Table):
-            rows = held
-        for unit, cluster, start, stop in usage.units:
-            busy[unit_name(unit), cluster] += index, cycle + start, cycle + stop, stop - start - idle
-        for banks, start, stop in (
-            (reads, cycle, cycle + held),
-            (usage.writes, cycle + first_write, cycle + end),
-        ):
-            records, last = [], None
-            for cluster, memory, _ in banks:
-                name = MEMORY_NAMES[memory]
-                amount = chunk_rows if name == _CHUNKS else rows
-                if (name, cluster) == last:
-                    records[-1] += amount
-                else:
-                    records = busy[last := (name, cluster)]
-                    records += index, start, stop, amount
+    def _count_traffic(self, usage: Usage, cycles: Integers, beats: dict[int, tuple[int, int]]) -> None:
+        timed = np.arange(self._warm_up, len(cycles))
+        starts, words = np.append(first_word(self._machine), cycles)[timed], usage.words[timed]
+        self._bytes.enter("instructions", timed, starts, starts + words, WORD_BYTES * words)
+        by_kind = defaultdict[str, list[tuple[int, int, int]]](list)
+        for index, (first, last) in beats.items():
+            by_kind[self._kind(usage.instructions[index])].append((index, first, last + 1))
+        for kind, transfers in by_kind.items():
+            indices, starts, stops = np.array(transfers).T
+            self._bytes.enter(kind, indices, starts, stops, self._machine.limb_bytes)
+
+    def _count_busy(self, claims: Claims, cycles: Integers) -> None:
+        rows = np.flatnonzero((claims.role != Role.PORT) & (claims.role < Role.LOAD))
+        codes = without_numbers(claims.resource[rows])
+        order = np.argsort(codes, kind="stable")
+        for own in np.split(rows[order], np.flatnonzero(np.diff(codes[order])) + 1) if len(rows) else ():
+            (name, cluster, _), indices = parts_of(claims.resource.item(own[0])), claims.index[own]
+            starts, stops = cycles[indices] + claims.start[own], cycles[indices] + claims.end[own]
+            for site in (
+                self._machine.chunk_clusters(cluster) if name == MEMORY_NAMES[Memory.NOC] else [cluster]
+            ):
+                self._busy.enter((name, site), indices, starts, stops, claims.amount[own])
+
+    def _count_products(self, usage: Usage) -> None:
+        machine, ones, degree = self._machine, {}, self._machine.degree
+        kinds = isa.Prime, isa.Madd, isa.Dot, isa.Bconv, *TRANSFORMS
+        counts = {name: [0] * len(usage.instructions) for name in ("ntt", "bconv", "other")}
+        ntt, bconv, other = counts.values()
+        for index in usage.indices(*kinds).tolist():
+            i: Any = usage.instructions[index]
+            kind = type(i)
+            if kind in TRANSFORMS:
+                if i.prime not in ones:
+                    raise HazardError(f"prime {i.prime} is used before it is defined")
+                ntt[index], bconv[index] = machine.log_degree, 2 * (i.scalar != ones[i.prime])
+            elif kind is isa.Madd:
+                other[index] = 2 * (i.factor != Factor.A)
+            elif kind is isa.Dot:
+                other[index] = 2 * len(i.a)
+            elif kind is isa.Bconv:
+                bconv[index] = 2 * len(i.inputs) * len(i.outputs)
+            else:
+                ones[i.prime] = montgomery_form(machine, 1, i.modulus or 1)
+        timed = np.arange(self._warm_up, len(usage.instructions))
+        for name, half_limbs in counts.items():
+            self._products.enter(name, timed, 0, 0, np.array(half_limbs)[timed] * (degree // 2))
+
+    def _tell(
+        self,
+        observe: Callable[[Event], None],
+        usage: Usage,
+        claims: Claims,
+        cycles: Integers,
+        beats: dict[int, tuple[int, int]],
+    ) -> None:
+        own, begin, names = (
+            claims[np.diff(claims.index, prepend=-1) > 0],
+            self._begin,
+            self.binary.phase_names,
+        )
+        units = {code: (label_of(code), parts_of(code)[1]) for code in np.unique(own.resource).tolist()}
+        starts = cycles[own.index] + latency.dispatch(self._machine) - begin
+        columns = own.index, own.resource, starts, own.end, usage.busy[own.index]
+        for index, code, start, held, busy in zip(*(column.tolist() for column in columns), strict=True):
+            (unit, cluster), phase = units[code], names[self.binary.phases[index]]
+            end = start + (held if unit == "nttu" else busy)
+            if index in beats:
+                unit, cluster, start, end = "hbm", 0, beats[index][0] - begin, beats[index][1] - begin
+            observe(Event(unit, cluster, start, end, phase, usage.instructions[index], index))
 
     @property
     def cycles(self) -> int:

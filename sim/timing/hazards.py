@@ -1,122 +1,89 @@
-"""The proof that a binary is safe whatever the off-chip memory does."""
+"""The proof that a binary is safe whatever the off-chip memory does.
 
-from collections import deque
-from typing import Any
+It follows the stream as if it never stalled, when instructions are closest. Every unit, port and bank must
+then be used by one instruction at a time, in the order of issue. A stall only moves later instructions away
+from earlier ones, so that holds under any stall. A transfer may take any time: its bank is out of bounds
+until a WAIT or a full queue shows that it is over.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
 
 from ...arch import isa
-from ...arch.encoding import describe, formats
-from ...arch.isa import Instruction, Memory
-from ...arch.machine import Machine
-from .usage import TRANSFORMS, Bank, HazardError, Usage, Usages
+from ...arch.binary import Binary
+from ...arch.encoding import describe
+from ...base.errors import InputError
+from .claims import Integers, Role, described, resource
+from .usage import Usage
 
-_UNITLESS = {isa.Wait, isa.Halt, isa.Load, isa.Store, isa.Prime}
+
+class HazardError(InputError):
+    """A binary that the chip would run to a wrong result."""
 
 
-class HazardChecker:
-    """Follows the stream as if it never stalled, when instructions are closest.
+def blame(usage: Usage, index: int, cause: str) -> HazardError:
+    text = " ".join(describe(usage.machine, usage.instructions[index]).split())
+    return HazardError(f"instruction {index} ({text}): {cause}")
 
-    Every unit, port and bank must then be used by one instruction at a time, in the order of issue. A
-    stall only moves later instructions away from earlier ones, so that holds under any stall. A transfer
-    may take any time: its bank is out of bounds until a WAIT or a full queue shows that it is over.
+
+def distances(usage: Usage) -> tuple[Integers, Integers]:
+    """For each claim, the instruction that had its resource before, and the cycles that must part the two.
+
+    That instruction is -1 where there is none. A TABLE also waits for NTTU to drain.
     """
-
-    def __init__(self, machine: Machine) -> None:
-        self._machine, self._usages, self._formats = machine, Usages(machine), formats(machine)
-        self._cycle = self._index = 0
-        self._free: dict[Any, int] = {}
-        self._transfers: deque[Bank] = deque()
-        self._written: set[Bank] = set()
-        self._draining = [0] * machine.clusters
-
-    def step(self, delay: int, instruction: Instruction) -> Usage | None:
-        """Check the next instruction; returns its usage if it starts a unit."""
-        self._cycle += max(delay, self._formats[type(instruction)].words)
-        try:
-            return self._check(instruction)
-        except HazardError as error:
-            raise self.blame(instruction, str(error)) from error
-        finally:
-            self._index += 1
-
-    def least_delay(self, i: Instruction) -> int:
-        """The delay from which the next instruction, `i`, meets no other at a unit, a port or a bank."""
-        starts: list[tuple[Any, int]] = []
-        if isinstance(i, isa.Load | isa.Store):
-            starts.append(((i.cluster, Memory.SCRATCHPAD, i.slot), 0))
-        elif type(i) not in _UNITLESS:
-            starts += [(resource, start) for resource, start, _ in _claims(self._usages(i))]
-        cycles = [self._free.get(resource, 0) - start for resource, start in starts]
-        if isinstance(i, isa.Table) and not i.bconvu:
-            cycles.append(self._draining[i.cluster])
-        return max([self._cycle, *cycles]) - self._cycle
-
-    def blame(self, instruction: Instruction, cause: str, index: int | None = None) -> HazardError:
-        text = " ".join(describe(self._machine, instruction).split())
-        return HazardError(f"instruction {self._index if index is None else index} ({text}): {cause}")
-
-    def _claim(self, claims: list[tuple[Any, int, int]]) -> None:
-        free, cycle = self._free, self._cycle
-        for resource, start, end in claims:
-            if (early := free.get(resource, 0) - cycle - start) > 0:
-                raise HazardError(f"{_name(resource)} is busy for {early} more cycles")
-            free[resource] = cycle + end
-
-    def _settle(self, outstanding: int) -> None:
-        while len(self._transfers) > outstanding:
-            self._transfers.popleft()
-
-    def _check(self, i: Instruction) -> Usage | None:
-        if type(i) not in _UNITLESS:
-            return self._check_unit(i)
-        if isinstance(i, isa.Wait | isa.Halt):
-            self._settle(i.outstanding if isinstance(i, isa.Wait) else 0)
-        elif isinstance(i, isa.Load | isa.Store):
-            self._settle(isa.DMA_QUEUE - 1)
-            bank = i.cluster, Memory.SCRATCHPAD, i.slot
-            if isinstance(i, isa.Store):
-                self._require_written([bank])
-            self._claim([(bank, 0, 0)])
-            self._transfers.append(bank)
-            self._written.add(bank)
-        return None
-
-    def _require_written(self, banks: list[Bank]) -> None:
-        if not self._written.issuperset(banks):
-            bank = next(bank for bank in banks if bank not in self._written)
-            raise HazardError(f"{_name(bank)} is read but was never written")
-
-    def _check_unit(self, i: Any) -> Usage:
-        usage = self._usages(i)
-        self._require_written(usage.reads)
-        self._claim(_claims(usage))
-        self._written.update(usage.writes)
-        if self._transfers and not (banks := {*usage.reads, *usage.writes}).isdisjoint(self._transfers):
-            bank = next(bank for bank in self._transfers if bank in banks)
-            raise HazardError(f"a transfer of {_name(bank)} may still be under way")
-        if type(i) in TRANSFORMS:
-            self._draining[i.cluster] = self._cycle + usage.shape.end
-        elif isinstance(i, isa.Table) and not i.bconvu and self._cycle < self._draining[i.cluster]:
-            raise HazardError("NTTU is still using its tables")
-        return usage
+    claims = usage.claims
+    previous = claims.previous
+    holders, held = np.where(previous >= 0, claims.index[previous], -1), claims.end[previous]
+    if tables := usage.groups.get(isa.Table):
+        rows = np.flatnonzero(claims.index <= tables.indices.max())
+        nttus = resource("nttu", np.arange(usage.machine.clusters))
+        rows = rows[np.isin(claims.index[rows], tables.indices) & np.isin(claims.resource[rows], nttus)]
+        held[rows] = np.maximum(held[rows], usage.end[holders[rows]])
+    return holders, held - claims.start
 
 
-def _claims(usage: Usage) -> list[tuple[Any, int, int]]:
-    """(resource, start, end) for each unit, port and bank."""
-    (busy, writes, end), claims = usage.shape, []
-    for unit, cluster, start, stop in usage.units:
-        claims.append(((unit, cluster), start, stop))
-    for port, (start, stop) in usage.ports.items():
-        claims.append((port, start, stop))
-    for bank in usage.reads:
-        claims.append((bank, 0, busy))
-    for bank in usage.writes:
-        claims.append((bank, writes, end))
-    return claims
+def _unsettled(usage: Usage) -> Integers:
+    """For each instruction, the index of the first transfer that may still be under way."""
+    transfers, count = usage.indices(isa.Load, isa.Store), len(usage.instructions)
+    allowed = np.full(count, isa.DMA_QUEUE)
+    allowed[usage.indices(isa.Halt)] = 0
+    if waits := usage.groups.get(isa.Wait):
+        allowed[waits.indices] = waits("outstanding")
+    over = np.maximum.accumulate(np.cumsum(np.bincount(transfers, minlength=count)) - allowed)
+    return np.append(transfers, count)[np.maximum(over, 0)]
 
 
-def _name(resource: tuple[Any, ...]) -> str:
-    if len(resource) == 3:
-        return f"slot {resource[2]} of {resource[1].name.lower()} in cluster {resource[0]}"
-    if isinstance(resource[0], str):
-        return f"{resource[0]} of cluster {resource[1]}"
-    return f"port {resource[1]} of cluster {resource[0]}"
+def _faults(usage: Usage) -> Iterator[tuple[int, str]]:
+    """The first instruction that breaks each rule, and how."""
+    yield from usage.faults
+    claims, (holders, least) = usage.claims, distances(usage)
+    early = np.where(holders >= 0, usage.cycles[holders] + least - usage.cycles[claims.index], 0)
+    draining = least > claims.end[claims.previous] - claims.start
+    follows_transfer = (claims.role[claims.previous] >= Role.LOAD) & (claims.role < Role.LOAD)
+    rules = {
+        "{} is read but was never written": (holders < 0) & np.isin(claims.role, (Role.READ, Role.STORE)),
+        "{} is busy for {} more cycles": (early > 0) & ~draining,
+        "a transfer of {} may still be under way": follows_transfer
+        & (holders >= _unsettled(usage)[claims.index]),
+        "NTTU is still using its tables": (early > 0) & draining,
+    }
+    for cause, broken in rules.items():
+        for row in np.flatnonzero(broken)[:1]:
+            yield int(claims.index[row]), cause.format(described(int(claims.resource[row])), early[row])
+
+
+def check(usage: Usage) -> None:
+    if fault := min(_faults(usage), key=lambda fault: fault[0], default=None):
+        raise blame(usage, *fault)
+
+
+def safe_usage(binary: Binary) -> Usage:
+    """That of the instructions up to the first HALT. Raises `HazardError` unless they are safe."""
+    stream = binary.instructions
+    length = next((count for count, (_, i) in enumerate(stream, 1) if type(i) is isa.Halt), 0)
+    usage = Usage(binary.machine, stream[: length or None])
+    check(usage)
+    if not length:
+        raise HazardError("the program does not end with HALT")
+    return usage

@@ -8,7 +8,8 @@ from ...arch.encoding import encode
 from ...arch.machine import WIRES, Machine
 from ...base.arguments import exact
 from ...base.errors import InputError
-from .hazards import HazardChecker
+from .hazards import check, distances
+from .usage import Usage
 
 
 @exact
@@ -25,10 +26,18 @@ def retime(binary: Binary, machine: Machine) -> Binary:
                 f"it was built for another machine, with {name} = {getattr(own, name)} and not "
                 f"{value}; compile its program again"
             )
-    checker, stream, phases = HazardChecker(machine), [], bytearray()
-    for (delay, instruction), phase in zip(binary.instructions, binary.phases, strict=True):
-        for wait, issued in isa.after_delay(max(delay, checker.least_delay(instruction)), instruction):
-            checker.step(wait, issued)
-            stream.append((wait, issued))
+    usage, stream, phases, cycles = Usage(machine, binary.instructions), [], bytearray(), [0]
+    bounds, words = usage.claims.bounds(len(usage.instructions)).tolist(), usage.words.tolist()
+    holders, least = (column.tolist() for column in distances(usage))
+    for index, ((delay, instruction), phase) in enumerate(
+        zip(binary.instructions, binary.phases, strict=True)
+    ):
+        for row in range(bounds[index], bounds[index + 1]):
+            if 0 <= holders[row] < index:
+                delay = max(delay, cycles[holders[row] + 1] + least[row] - cycles[-1])
+        cycles.append(cycles[-1] + max(delay, words[index]))
+        for entry in isa.after_delay(delay, instruction):
+            stream.append(entry)
             phases.append(phase)
+    check(Usage(machine, stream))
     return replace(binary, machine=machine, code=encode(machine, stream), phases=bytes(phases))

@@ -5,119 +5,126 @@ for its result, or a transfer. An earlier instruction had that. Going back from 
 one that held it, and so on, divides the whole time among those causes.
 """
 
-from array import array
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
 
 from ...arch import isa
-from ...arch.isa import Memory
 from ...arch.machine import Machine
-from .usage import Bank, Usage
+from .claims import MEMORY_NAMES, Claims, Flags, Integers, Role, parts_of
 
-MEMORY_NAMES = {
-    Memory.EVAL: "rf_eval",
-    Memory.COEFF: "rf_coeff",
-    Memory.NOC: "rf_noc",
-    Memory.SCRATCHPAD: "scratchpad",
-}
-
-_SLOTS = {memory: f"{name}_slots" for memory, name in MEMORY_NAMES.items()}
 _UNIT_OF_PART = {"reducer": "bconvu", "link": "noc", "noc port": "noc"}
-_UNUSED = 0, -1, ""
 
 # The compiler takes the port that came free last. A port or a slot that is free only just in time
 # therefore proves no shortage.
 _MARGIN = 8
 
 
-def unit_name(part: str) -> str:
-    """Of a unit's copy, such as `madu1`."""
-    return part.rstrip("0123456789")
+class _Wait(NamedTuple):
+    """The instruction `holder`, or none if that is -1, held another back until `ready`."""
+
+    ready: int
+    holder: int
+    cause: str
 
 
 class CriticalPath:
-    """Is told each instruction in the order of issue, with its index and its cycle."""
+    """That of the instructions that have `claims`. The other arrays have an entry for every instruction.
 
-    def __init__(self, machine: Machine, length: int) -> None:
+    Args:
+        cycles: Of the issue.
+        ends: The cycle in which its last result is written, or its transfer is done.
+        crowded: Whether the decoder had no idle cycle before it.
+
+    Attributes:
+        computed: The cycle in which the last result is written.
+    """
+
+    def __init__(
+        self, machine: Machine, claims: Claims, cycles: Integers, ends: Integers, crowded: Flags
+    ) -> None:
         self._offchip = "dma" if machine.bandwidth_is_capped else "hbm"
-        self._ports = {port: f"{MEMORY_NAMES[m]}_ports" for port, m in isa.MEMORY_OF_PORT.items()}
-        # Until when and by whom each thing is held; and for a bank, what its next reader is waiting for.
-        self._free: dict[Hashable, tuple[int, int, str]] = {}
-        self._last_transfer = self._last_to_end = 0, -1
+        self._claims, self._bounds = claims, claims.bounds(len(cycles))
+        self._cycles, self._ends, self._crowded = cycles, ends, crowded
+        transfers = claims.index[claims.role >= Role.LOAD].tolist()
+        self._transfer_before = dict(zip(transfers, [-1, *transfers], strict=False))
+        self._computes = np.diff(self._bounds) > 0
+        self._computes[transfers] = False
+        last = int(np.argmax(ends * self._computes)) if self._computes.any() else -1
+        self.computed = self._end_of(last)
+        self._last = _Wait(self.computed, last, "dependences")
+        if transfers and self._end_of(transfers[-1]) > self.computed:
+            self._last = _Wait(self._end_of(transfers[-1]), transfers[-1], self._offchip)
 
-        # For each instruction: its cycle, the one that held it, until when, why, and why any longer.
-        self._cycles, self._ready = array("q", bytes(8 * length)), array("q", bytes(8 * length))
-        self._holders = array("q", [-1]) * length
-        self._causes, self._slack = [""] * length, [""] * length
+    def _end_of(self, index: int) -> int:
+        return self._ends.item(index) if index >= 0 else 0
 
-    def _note(self, index: int, cycle: int, ready: int, holder: int, cause: str, crowded: bool) -> None:
-        self._cycles[index], self._ready[index], self._holders[index] = cycle, ready, holder
-        self._causes[index], self._slack[index] = cause, "issue" if crowded else "schedule"
+    def _holds(self, index: int) -> Iterator[tuple[int, int, int, int, int, int]]:
+        """Each claim's role, resource and start; and until when, by whom and in what role that was held."""
+        claims = self._claims
+        for row in range(self._bounds.item(index), self._bounds.item(index + 1)):
+            if (before := claims.previous.item(row)) >= 0:
+                by, use = claims.index.item(before), claims.role.item(before)
+                since = (
+                    self._end_of(by) if use >= Role.LOAD else self._cycles.item(by) + claims.end.item(before)
+                )
+                yield claims.role.item(row), claims.resource.item(row), claims.start.item(row), since, by, use
 
-    def compute(self, index: int, cycle: int, usage: Usage, crowded: bool) -> None:
-        """`crowded` says that the decoder had no idle cycle before this instruction."""
-        free, (busy, writes, end) = self._free, usage.shape
-        ready, holder, cause = 0, -1, self._offchip
-        shared, reader = 0, -1
-        for bank in usage.reads:
-            since, by, use = free.get(bank, _UNUSED)
-            if use == "banks":
-                shared, reader = max((shared, reader), (since, by))
-            elif since > ready:
-                ready, holder, cause = since, by, use
-            free[bank] = cycle + busy, index, "banks"
-        for unit, cluster, start, stop in usage.units:
-            since, by, _ = free.get((unit, cluster), _UNUSED)
-            if since - start > ready:
-                ready, holder, cause = since - start, by, _UNIT_OF_PART.get(unit) or unit_name(unit)
-            free[unit, cluster] = cycle + stop, index, ""
-        for port, (start, stop) in usage.ports.items():
-            since, by, _ = free.get(port, _UNUSED)
-            if since - start - _MARGIN > ready:
-                ready, holder, cause = since - start, by, self._ports[port[1]]
-            free[port] = cycle + stop, index, ""
-        if shared > ready:  # Two passes of one unit over the same limbs wait for the unit.
-            ready, holder, cause = shared, reader, "banks"
-        for bank in usage.writes:
-            since, by, use = free.get(bank, _UNUSED)
-            since -= 0 if use == self._offchip else writes
-            if since - _MARGIN > ready and by != index:
-                ready, holder, cause = since, by, use if use == self._offchip else _SLOTS[bank[1]]
-            free[bank] = cycle + end, index, "dependences"
-        # A transfer's cycle here is its turn on the bus, perhaps long after the decoder was done with it.
-        if crowded and self._last_transfer[1] != index - 1 and self._cycles[index - 1] - _MARGIN > ready:
-            ready, holder, cause = self._cycles[index - 1], index - 1, "issue"
-        self._note(index, cycle, ready, holder, cause, crowded)
-        if cycle + end > self._last_to_end[0]:
-            self._last_to_end = cycle + end, index
+    def _wait_of_unit(self, index: int) -> _Wait:
+        wait, shared, slots = _Wait(0, -1, self._offchip), _Wait(0, -1, "banks"), []
+        holds = sorted(self._holds(index), key=lambda hold: hold[0] != Role.READ)
+        for role, code, start, since, by, use in holds:
+            name, _, number = parts_of(code)
+            if role == Role.WRITE:
+                slots.append(
+                    _Wait(since, by, self._offchip)
+                    if use >= Role.LOAD
+                    else _Wait(since - start, by, f"{name}_slots")
+                )
+            elif use == Role.READ:
+                shared = max(shared, _Wait(since, by, "banks"))
+            elif since - start - _MARGIN * (role == Role.PORT) > wait.ready:
+                if role == Role.READ:
+                    cause = "dependences" if use == Role.WRITE else self._offchip
+                elif role == Role.PORT:
+                    cause = f"{MEMORY_NAMES[isa.MEMORY_OF_PORT[number]]}_ports"
+                else:
+                    cause = _UNIT_OF_PART.get(name, name)
+                wait = _Wait(since - start, by, cause)
+        if shared.ready > wait.ready:  # Two passes of one unit over the same limbs wait for the unit.
+            wait = shared
+        # A transfer waits for its turn on the bus, perhaps long after the decoder was done with it.
+        if index and self._crowded[index] and self._computes[index - 1]:
+            slots.append(_Wait(self._cycles.item(index - 1), index - 1, "issue"))
+        for other in slots:
+            if other.ready - _MARGIN > wait.ready and other.holder != index:
+                wait = other
+        return wait
 
-    def transfer(self, index: int, cycle: int, bank: Bank, done: int, *, store: bool) -> None:
-        """One that is queued behind another counts from the end of that."""
-        before, previous = self._last_transfer
-        if cycle <= before:
-            self._note(index, before, before, previous, self._offchip, False)
-        else:
-            since, by, _ = self._free.get(bank, _UNUSED)
-            cause = self._offchip if by < 0 else "dependences" if store else _SLOTS[Memory.SCRATCHPAD]
-            self._note(index, cycle, since if by >= 0 else cycle, by, cause, False)
-        self._free[bank], self._last_transfer = (done, index, self._offchip), (done, index)
-
-    @property
-    def computed(self) -> int:
-        """The cycle in which the last result so far is written."""
-        return self._last_to_end[0]
+    def _wait_of_transfer(self, index: int) -> tuple[int, _Wait]:
+        """With it, the cycle from which it counts. One that is queued counts from the end of the last."""
+        cycle, before = self._cycles.item(index), self._transfer_before[index]
+        if cycle <= (end := self._end_of(before)):
+            return end, _Wait(end, before, self._offchip)
+        for role, _, _, since, by, _ in self._holds(index):
+            return cycle, _Wait(since, by, "dependences" if role == Role.STORE else "scratchpad_slots")
+        return cycle, _Wait(cycle, -1, self._offchip)
 
     def waits(self, begin: int, end: int) -> Iterator[tuple[str, int, int]]:
         """(cause, start, stop) for stretches that tile the cycles from `begin` to `end`, from the last on."""
-        (_, index), cause = self._last_to_end, "dependences"
-        if self._last_transfer[0] > self.computed:
-            (_, index), cause = self._last_transfer, self._offchip
-        now = end
-        while index >= 0 and now > begin:
-            for reason, start in ((cause, self._cycles[index]), (self._slack[index], self._ready[index])):
+        later, now = self._last, end
+        while (index := later.holder) >= 0 and now > begin:
+            if computes := self._computes[index]:
+                cycle, wait = self._cycles.item(index), self._wait_of_unit(index)
+            else:
+                cycle, wait = self._wait_of_transfer(index)
+            slack = "issue" if computes and self._crowded[index] else "schedule"
+            for reason, start in ((later.cause, cycle), (slack, wait.ready)):
                 if (start := max(start, begin)) < now:
                     yield reason, start, now
                     now = start
-            index, cause = self._holders[index], self._causes[index]
+            later = wait
         if now > begin:
             yield self._offchip, begin, now  # The first instructions come from there too.
 

@@ -9,7 +9,7 @@ from arkfhe.sim.emulator import Emulator
 from arkfhe.sim.host.compilation import compile_for_run
 from arkfhe.sim.host.execute import run_golden
 from arkfhe.sim.images.image import read_outputs
-from arkfhe.sim.timing.usage import HazardError
+from arkfhe.sim.timing.hazards import HazardError
 from arkfhe.workloads import Options, load_program
 
 TINY = preset("tiny")

@@ -2,12 +2,12 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 
+from arkfhe.arch import isa
 from arkfhe.arch.configs.config import TABLES, overridden
 from arkfhe.arch.configs.presets import preset
-from arkfhe.arch.isa import Memory
-from arkfhe.arch.timing import Shape
 from arkfhe.golden import rotate_chain
 from arkfhe.sim.host.compilation import compile_program
 from arkfhe.sim.timing.model import time_binary
@@ -52,17 +52,24 @@ def test_a_chain_on_one_limb_waits_for_its_dependences_and_no_setting_helps():
 
 
 def test_loads_that_run_far_ahead_of_their_use_are_not_waited_for():
-    """The second product issues right behind a load, which the bus serves much later."""
-    path, shape = CriticalPath(preset("ark").machine, 4), Shape(100, 900, 1000)
-    first, second, *keys = ((0, Memory.SCRATCHPAD, slot) for slot in range(4))
-    path.compute(0, 0, Usage(shape, [("madu0", 0, 0, 100)], {}, [], [first]), crowded=False)
-    path.transfer(1, 10, keys[0], 1400, store=False)
-    path.transfer(2, 997, keys[1], 1900, store=False)
-    path.compute(3, 1000, Usage(shape, [("madu0", 0, 0, 100)], {}, [first], [second]), crowded=True)
+    """The second rotation issues right behind a load, which the bus serves much later."""
+    machine, (source, first, second) = preset("ark").machine, (isa.operand(n, n) for n in (1, 2, 3))
+    stream = (
+        isa.Auto(0, source, first, 1),
+        isa.Load(0, 0, 0),
+        isa.Load(0, 1, 1),
+        isa.Auto(0, first, second, 1),
+    )
+    usage = Usage(machine, [(0, instruction) for instruction in stream])
+    length = int(usage.end[0])
+    cycles = np.array([0, 10, length + 47, length + 50])
+    ends = np.array([length, length + 100, length + 200, 2 * length + 50])
     waits = Counter()
-    for cause, start, stop in path.waits(0, 2000):
+    for cause, start, stop in CriticalPath(machine, usage.claims, cycles, ends, cycles > 0).waits(
+        0, ends[-1]
+    ):
         waits[cause] += stop - start
-    assert waits == {"dependences": 2000}
+    assert waits == {"dependences": 2 * length, "issue": 50}
 
 
 def test_the_phases_share_out_the_waits_and_the_use_of_each_resource():

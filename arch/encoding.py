@@ -4,9 +4,9 @@ An instruction is its opcode, its delay and its fields, packed from bit 0 up and
 A list of variable length starts with that length, and has room for the longest.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, get_type_hints
 
 from ..base.errors import InputError
@@ -108,6 +108,13 @@ class Format:
     fields: tuple[Field, ...]
     words: int
 
+    @cached_property
+    def plain(self) -> list[tuple[Field, int, int, Container[int]]]:
+        """Each field with its start, its mask, and the values that it holds just as they are."""
+        return [
+            (f, f.start, (1 << f.bits) - 1, () if f.is_list or f.port_bits else f.legal) for f in self.fields
+        ]
+
 
 @cache
 def formats(machine: Machine) -> dict[type, Format]:
@@ -157,7 +164,7 @@ def _refusal(form: Format, field: Field, values: Sequence[int]) -> InputError:
     )
 
 
-def _list_bits(form: Format, field: Field, values: tuple[int, ...]) -> int:
+def _bits_of(form: Format, field: Field, values: tuple[int, ...]) -> int:
     if not (1 if field.length_bits else field.entries) <= len(values) <= field.entries:
         raise _refusal(form, field, values)
     bits = 0
@@ -168,7 +175,7 @@ def _list_bits(form: Format, field: Field, values: tuple[int, ...]) -> int:
     return bits << field.length_bits | len(values) if field.length_bits else bits
 
 
-def _list_of(form: Format, field: Field, bits: int) -> tuple[int, ...]:
+def _entries_of(form: Format, field: Field, bits: int) -> tuple[int, ...]:
     """`bits` begin with the field's."""
     length = bits % (1 << field.length_bits) if field.length_bits else field.entries
     entries, width, legal = [], field.bits, 1 <= length <= field.entries
@@ -182,7 +189,7 @@ def _list_of(form: Format, field: Field, bits: int) -> tuple[int, ...]:
     return tuple(entries)
 
 
-def encode(machine: Machine, stream: Iterable[tuple[int, Instruction]]) -> bytes:
+def encode(machine: Machine, stream: Iterable[tuple[int, Any]]) -> bytes:
     """The little-endian words of (delay, instruction) pairs."""
     table, encoded = formats(machine), bytearray()
     for delay, instruction in stream:
@@ -191,15 +198,11 @@ def encode(machine: Machine, stream: Iterable[tuple[int, Instruction]]) -> bytes
         if delay >> isa.DELAY_BITS:
             raise InputError(f"a delay must be from 0 to 2^{isa.DELAY_BITS} - 1, not {delay}")
         bits = form.opcode | delay << isa.OPCODE_BITS
-        for field, value in zip(form.fields, instruction, strict=True):
-            if field.is_list or isinstance(value, tuple):
-                bits |= (
-                    _list_bits(form, field, value if isinstance(value, tuple) else (value,)) << field.start
-                )
-            elif value in field.legal:
-                bits |= (field.bits_of(value) if field.port_bits else value) << field.start
+        for (field, start, _, plain), value in zip(form.plain, instruction, strict=True):
+            if type(value) is not tuple and value in plain:
+                bits |= value << start
             else:
-                raise _refusal(form, field, [value])
+                bits |= _bits_of(form, field, value if isinstance(value, tuple) else (value,)) << start
         encoded += bits.to_bytes(form.words * WORD_BYTES, "little")
     return bytes(encoded)
 
@@ -216,14 +219,11 @@ def decode(machine: Machine, code: bytes) -> Iterator[tuple[int, Instruction]]:
         if end > len(code):
             raise InputError("the last instruction is cut short")
         bits, values = int.from_bytes(code[position:end], "little"), []
-        for field in form.fields:
-            if field.is_list:
-                values.append(_list_of(form, field, bits >> field.start))
-                continue
-            value = bits >> field.start & (1 << field.bits) - 1
-            values.append(value := field.entry_of(value) if field.port_bits else value)
-            if value not in field.legal:
-                raise _refusal(form, field, [value])
+        for field, start, mask, plain in form.plain:
+            if (value := bits >> start & mask) not in plain:
+                value = _entries_of(form, field, bits >> start)
+                value = value if field.is_list else value[0]
+            values.append(value)
         instruction = form.kind._make(values)
         if form.kind is isa.Dot and len(instruction.a) != len(instruction.b):
             raise InputError("DOT must have as many operands in a as in b")

@@ -4,9 +4,9 @@ A table is a list of (address, vector) rows for a unit's load port. "Montgomery 
 times 2^word_bits, modulo the prime.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
-from operator import sub
+from functools import cache
 
 from ..base.arguments import exact
 from ..golden.ring.primes import geometric_series, smallest_root
@@ -40,6 +40,11 @@ def bit_reverse(value: int, bits: int) -> int:
     return int(f"{value:0{bits}b}"[::-1], 2)
 
 
+@cache
+def _bit_reversed(bits: int) -> list[int]:
+    return [bit_reverse(value, bits) for value in range(1 << bits)]
+
+
 @exact
 def montgomery_form(machine: Machine, value: int, prime: int) -> int:
     return (value << machine.word_bits) % prime
@@ -58,29 +63,24 @@ def nttu_table(machine: Machine, slot: int, prime: int, *, inverse: bool) -> lis
     """
     lanes, progressions, last = machine.lanes, latency.twist_progressions(machine), machine.ntt_rounds - 1
     psi = pow(smallest_root(prime, machine.degree), -1 if inverse else 1, prime)
-    step = 1 << machine.log_degree // 2
-    low = geometric_series(1, psi, step, prime)
-    high = geometric_series(1, pow(psi, step, prime), 2 * machine.degree // step, prime)
 
-    def twist_exponents(ntt_round: int, m: int) -> list[int]:
-        first, unit = ntt_round == 0, lanes**ntt_round
-        return [unit * (2 * m * lane + (lane if inverse else m * first)) for lane in range(lanes)]
+    def powers(first: int, step: int, times: int = 1) -> list[int]:
+        """times·ψ^(first + step·lane)."""
+        start = montgomery_form(machine, times * pow(psi, first, prime), prime)
+        return geometric_series(start, pow(psi, step, prime), lanes, prime)
 
-    def powers(exponents: Iterable[int], times: int = 1) -> list[int]:
-        factor = montgomery_form(machine, times, prime)
-        return [factor * high[e // step % len(high)] * low[e % step] % prime for e in exponents]
-
-    twiddles = [2 * machine.rows * bit_reverse(group, machine.log_lanes - 1) for group in range(lanes // 2)]
-    rows = [powers(twiddles) + [0] * (lanes // 2)]
+    twiddles = powers(0, 2 * machine.rows)
+    rows = [[twiddles[group] for group in _bit_reversed(machine.log_lanes - 1)] + [0] * (lanes // 2)]
     if inverse:
         unused = machine.log_lanes - machine.round_bits(last)
-        weights = (lanes**last * (lane >> unused) for lane in range(lanes))
-        rows.append(powers(weights, pow(machine.degree, -1, prime)))
+        weights = powers(0, lanes**last, pow(machine.degree, -1, prime))
+        rows.append([weights[lane >> unused] for lane in range(lanes)])
     else:
-        rows.append(powers(machine.rows * lane for lane in range(lanes)))
+        rows.append(powers(0, machine.rows))
     for ntt_round in range(last):
-        *starts, following = (twist_exponents(ntt_round, m) for m in range(progressions + 1))
-        rows += [powers(map(sub, following, starts[0])), *map(powers, starts)]
+        unit, offset = lanes**ntt_round, int(ntt_round == 0 and not inverse)
+        rows.append(powers(offset * progressions, 2 * unit * progressions))
+        rows += [powers(offset * m, unit * (2 * m + inverse)) for m in range(progressions)]
     return list(enumerate(rows, (2 * slot + inverse) << nttu_row_bits(machine)))
 
 

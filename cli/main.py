@@ -1,7 +1,9 @@
 """The entry point: one command, one report, one exit status."""
 
 import argparse
+import atexit
 import codecs
+import gc
 import io
 import json
 import os
@@ -11,7 +13,6 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout
 from importlib import import_module
-from importlib.metadata import version
 from typing import Any, NoReturn, cast
 
 from ..base.errors import ArkError, ArkWarning, InputError
@@ -105,6 +106,8 @@ def _run(name: str, words: Sequence[str]) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 on success, 1 if a check failed, and 2 for bad input or a missing tool."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        atexit.register(gc.freeze)  # Python would search all that is left for cycles, several times over.
     codecs.register_error("arkfhe", _spell_in_ascii)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -114,7 +117,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if words[: len(name.split())] == name.split():
                 return _run(name, words[len(name.split()) :])
         if words == ["--version"]:
-            print(version("arkfhe"))
+            print(import_module("importlib.metadata").version("arkfhe"))  # Slow to import.
         elif words in ([], ["help"]) or {"-h", "--help"} & set(words):
             print(_overview())
         else:

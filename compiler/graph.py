@@ -100,3 +100,9 @@ class Graph:
     def allocate(self, symbol: Symbol) -> int:
         self.symbols.append(symbol)
         return len(self.symbols) - 1
+
+    def forget_nodes(self) -> None:
+        """Free them now. The collector of reference cycles would take several times as long."""
+        while self.nodes:
+            node = self.nodes.pop()
+            node.inputs = node.outputs = []

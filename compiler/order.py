@@ -32,9 +32,9 @@ _OPS_AHEAD = 2
 def _alive(nodes: list[Node]) -> list[Node]:
     """The nodes that an output depends on."""
     needed: set[Value] = set()
-    kept = []
+    kept, exchanges = [], (isa.Scatter, isa.Gather)
     for node in reversed(nodes):
-        if node.kind in (isa.Scatter, isa.Gather):
+        if node.kind in exchanges:
             pairs = [pair for pair in zip(node.inputs, node.outputs, strict=True) if pair[1] in needed]
             node.inputs, node.outputs = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
         elif node.kind is isa.Broadcast:
@@ -79,12 +79,11 @@ class _Ordering:
         order: The nodes so far.
     """
 
-    def __init__(self, nodes: list[Node], fuse: bool, ops_ahead: int = _OPS_AHEAD) -> None:
+    def __init__(
+        self, nodes: list[Node], readers: Mapping[Value, list[Node]], fuse: bool, ops_ahead: int = _OPS_AHEAD
+    ) -> None:
         self._fuse, self._ops_ahead = fuse, ops_ahead
-        self._readers: defaultdict[Value, list[Node]] = defaultdict(list)
-        for node in nodes:
-            for value in dict.fromkeys(node.inputs):
-                self._readers[value].append(node)
+        self._readers = readers
         self._kinds = _COPIES | {isa.Ntt} if fuse else _COPIES
         self._copies = {node for node in nodes if node.kind in self._kinds} | _deferred(nodes, self._readers)
         self._eager = self._eager_readers(nodes)
@@ -183,9 +182,14 @@ def linearise(machine: Machine, nodes: list[Node], *, fuse: bool) -> tuple[list[
     With them comes the `rf_noc_limbs` that fusion would take if it does not fit, and otherwise 0.
     """
     nodes, chunks = interleave(machine, _alive(nodes)), 0
+    readers: defaultdict[Value, list[Node]] = defaultdict(list)
+    for node in nodes:
+        for value in node.inputs:
+            if not (own := readers[value]) or own[-1] is not node:
+                own.append(node)
     for ops_ahead in (_OPS_AHEAD, 0) if fuse else ():  # Running ahead can take more of RF (NoC).
-        order = list(_Ordering(nodes, True, ops_ahead).order)
+        order = list(_Ordering(nodes, readers, True, ops_ahead).order)
         if (needed := _chunks_needed(order)) <= machine.rf_noc_chunks:
             return order, 0
         chunks = min(chunks or needed, needed)
-    return list(_Ordering(nodes, False).order), -(-chunks * machine.chunk_rows // machine.rows)
+    return list(_Ordering(nodes, readers, False).order), -(-chunks * machine.chunk_rows // machine.rows)

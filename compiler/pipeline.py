@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from ..arch.binary import Binary
 from ..arch.configs.config import Config
 from ..arch.encoding import encode
+from ..arch.isa import Instruction
 from ..arch.machine import Machine
 from ..base.collector import no_cycle_collection
 from ..golden.ckks.constants import Constant
@@ -37,6 +38,7 @@ class Compiled:
         site_indices: For each instruction, an index into `sites`. A load belongs to the first op that needs
             its limb, and a spill to the op that needs the room.
         warm_up: How many instructions precede a program with a warm start; else 0.
+        stream: What `binary.instructions` would decode, or nothing.
     """
 
     binary: Binary
@@ -45,6 +47,7 @@ class Compiled:
     sites: Sequence[Site] = ()
     site_indices: Sequence[int] = ()
     warm_up: int = 0
+    stream: Sequence[tuple[int, Instruction]] = ()
 
 
 def fusion_warnings(machine: Machine, needs: int) -> list[str]:
@@ -82,17 +85,18 @@ def _lower(
         stream, before = _schedule(machine, graph, setup.nodes + nodes, observe)[0], []
     stream = before + stream
     site_indices = array("I", (entry[2] for entry in stream))
+    pairs = [entry[:2] for entry in stream]
     phases = [graph.phase_names.index(site.phase) for site in graph.sites]
     binary = Binary(
         name=name,
         machine=machine,
-        code=encode(machine, (entry[:2] for entry in stream)),
+        code=encode(machine, pairs),
         phases=bytes(phases[index] for index in site_indices),
         phase_names=tuple(graph.phase_names),
         symbols=tuple(graph.symbols),
         tables=setup.tables,
     )
-    return Compiled(binary, graph.constants, fusion_needs, graph.sites, site_indices, len(before))
+    return Compiled(binary, graph.constants, fusion_needs, graph.sites, site_indices, len(before), pairs)
 
 
 def compile_trace(
@@ -111,4 +115,6 @@ def compile_trace(
     with no_cycle_collection():
         recorder = Recorder(config)
         trace(recorder)
-        return _lower(name, config, recorder.graph, optimize, warm, observe)
+        compiled = _lower(name, config, recorder.graph, optimize, warm, observe)
+        recorder.graph.forget_nodes()
+        return compiled

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from ..arch import isa
@@ -58,6 +58,8 @@ class Recorder:
         self._phase = "program"
         self._origin = self._new_origin("", 0)
         self._stored: dict[Any, dict[int, Derived]] = {}
+        self._montgomery_form = cache(partial(montgomery_form, config.machine))
+        self._lift_offset = cache(partial(lift_offset, config.machine))
         self._generates_keys, self._short = generates_keys(config), ShortPlaintexts(config, self.graph)
 
     def _new_origin(self, op: str, serial: int) -> Origin:
@@ -92,8 +94,10 @@ class Recorder:
     def _compute(
         self, kind: type, cluster: int, inputs: Sequence[Limb], home: Memory, **fields: Any
     ) -> Value:
-        result = Value(cluster, home)
-        self._node(kind, cluster, [self._at(limb, cluster) for limb in inputs], [result], **fields)
+        values = [limb if isinstance(limb, Value) else limb[cluster] for limb in inputs]
+        node = Node(kind, cluster, values, [result := Value(cluster, home)], fields, self._origin)
+        result.producer = node
+        self.graph.nodes.append(node)
         return result
 
     def _at(self, limb: Limb, cluster: int) -> Value:
@@ -101,7 +105,10 @@ class Recorder:
 
     def _site(self, q: int, *limbs: Limb) -> int:
         """Where the limbs are, which is with their prime's owner unless BConv left them elsewhere."""
-        return next((limb.cluster for limb in limbs if isinstance(limb, Value)), self._owner[q])
+        for limb in limbs:
+            if isinstance(limb, Value):
+                return limb.cluster
+        return self._owner[q]
 
     def _each(self, a: Handle, limb: Callable[[int, int], Value]) -> Handle:
         return Handle(a.moduli, [limb(i, q) for i, q in enumerate(a.moduli)])
@@ -175,7 +182,7 @@ class Recorder:
         inverse, operands = kind is isa.Intt, [limb]
         if not self._machine.of_twist:
             operands += self._from_memory(("twist", inverse), Symbol("twist", "twist", inverse), (q,)).limbs
-        home, scalar = Memory.COEFF if inverse else Memory.EVAL, montgomery_form(self._machine, scalar, q)
+        home, scalar = Memory.COEFF if inverse else Memory.EVAL, self._montgomery_form(scalar, q)
         return self._compute(kind, self._site(q, limb), operands, home, prime=q, scalar=scalar, **fields)
 
     def ntt(self, a: Handle) -> Handle:
@@ -191,7 +198,7 @@ class Recorder:
         copies = self._broadcast(self._at(limb, self._site(source, limb)), moduli)
 
         def lift(q: int) -> Value:
-            offset = lift_offset(self._machine, source, q)
+            offset = self._lift_offset(source, q)
             return self._transform(isa.Lift, q, copies[self._owner[q]], threshold=source // 2, offset=offset)
 
         return Handle(moduli, [lift(q) for q in moduli])

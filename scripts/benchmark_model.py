@@ -41,7 +41,7 @@ def seconds_of(command: Path) -> float:
     return time.perf_counter() - start
 
 
-def compare(peer: Path, turns: int = 5) -> None:
+def compare(peer: Path, turns: int = 11) -> None:
     pairs = [(seconds_of(Path(sys.executable).with_name("arkfhe")), seconds_of(peer)) for _ in range(turns)]
     ours, theirs = (statistics.median(column) for column in zip(*pairs, strict=True))
     ratios = sorted(a / b for a, b in pairs)

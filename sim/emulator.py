@@ -49,7 +49,7 @@ class Emulator:
         self.stored: dict[int, Limb] = {}
 
     def run(self, binary: Binary, observe: Observer | None = None) -> None:
-        usage = safe_usage(binary)
+        usage = safe_usage(self._machine, binary.instructions)
         for index, instruction in enumerate(usage.instructions[:-1]):
             try:
                 writes = list(self._execute(instruction))

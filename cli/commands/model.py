@@ -33,7 +33,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def _report(binary: Binary, machine_name: str, args: Namespace, clock_mhz: int) -> Report:
     progress(f"timing {len(binary.phases):,} instructions")
-    course = trace.traced(Compiled(binary, {}), args.trace, clock_mhz) if args.trace else Course(binary)
+    compiled = Compiled(binary, {})
+    course = trace.traced(compiled, args.trace, clock_mhz) if args.trace else Course(compiled)
     timing = Timing(binary.machine, course.phases(), clock_mhz)
     return timing_report(f"{args.program} on {machine_name}", timing, Refresh())
 

@@ -7,22 +7,22 @@ from ...arch.encoding import formats
 from ...arch.isa import Instruction
 from ...arch.machine import Machine
 from ...arch.timing import DmaTimer, first_word
-from .booking import Issued
+from .booking import TRANSFERS, Issued
 
 Entry = tuple[int, Instruction, int]
 """An instruction's delay, the instruction, and the index of its site."""
 
 
 def _with_waits(machine: Machine, issued: Sequence[Issued], dma: DmaTimer) -> Iterator[tuple[Issued, int]]:
-    """The instructions in the order of issue, each with the cycle until which transfers hold it up."""
+    """`issued` is in the order of issue. With each comes the cycle until which transfers hold it up."""
     words, transfers, known_done = formats(machine), 0, -1
-    for entry in sorted(issued, key=lambda entry: entry.cycle):
+    for entry in issued:
         if entry.transfer > known_done:
             known_done, cycle = entry.transfer, entry.cycle - words[type(entry.instruction)].words
             wait = Issued(cycle, cycle, isa.Wait(transfers - 1 - known_done), -1, entry.phase)
             yield wait, dma.done[known_done]
         stall = 0
-        if isinstance(entry.instruction, isa.Load | isa.Store):
+        if isinstance(entry.instruction, TRANSFERS):
             if transfers >= isa.DMA_QUEUE:
                 known_done, stall = (
                     max(known_done, transfers - isa.DMA_QUEUE),
@@ -30,9 +30,7 @@ def _with_waits(machine: Machine, issued: Sequence[Issued], dma: DmaTimer) -> It
                 )
             transfers += 1
         yield entry, stall
-    end = (
-        max([first_word(machine), *(max(entry.end, entry.cycle) for entry in issued)]) + words[isa.Halt].words
-    )
+    end = max((entry.end for entry in issued), default=first_word(machine)) + words[isa.Halt].words
     phase = issued[-1].phase if issued else 0
     yield Issued(max(end, dma.finished(0)), end, isa.Halt(), -1, phase), dma.finished(0)
 

@@ -6,7 +6,7 @@ stall could make two users meet, so all there is to know of one is the cycle fro
 
 from bisect import bisect_right, insort
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 from ...arch import isa
 from ...arch.encoding import formats
@@ -26,10 +26,12 @@ NEVER = 1 << 62
 # From this many terms on, the idle step of a spaced DOT costs less than a second port for its result.
 _SPACED_FROM = 3
 
+TRANSFERS = isa.Load, isa.Store
 _MADU = isa.Madd, isa.Dot
 
 
-class Issued(NamedTuple):
+@dataclass(eq=False, slots=True)
+class Issued:
     """An instruction in its cycle.
 
     Attributes:
@@ -84,6 +86,7 @@ class Needs:
     """
 
     task: Task
+    sources: list[Stay]
     shape: Shape
     unit: Unit
     held: int
@@ -99,6 +102,9 @@ def _share_ports(task: Task, steps: list[list[Value]]) -> tuple[dict[Place, int]
     """Within a step, each limb needs a port of its own. The steps share them."""
     counts: dict[Place, int] = {}
     reads, sources = [], task.sources
+    if len(task.node.inputs) == 1:
+        (stay,) = sources.values()
+        return {stay.place: 1} if stay.place.has_ports else counts, [(stay, 0)]
     for step in steps:
         seen, ranks = {}, {}
         for value in step:
@@ -115,9 +121,14 @@ def _share_ports(task: Task, steps: list[list[Value]]) -> tuple[dict[Place, int]
     return counts, reads
 
 
-def _take(copies: Copies, cycle: int) -> int:
+def _take(copies: Copies, cycle: int, until: int) -> int:
     """Of those that are free by `cycle`, the one that became so last, which leaves the least idle time."""
-    return copies.pop(bisect_right(copies, (cycle, NEVER)) - 1)[1]
+    if len(copies) == 1:
+        copies[0] = until, copies[0][1]
+        return copies[0][1]
+    _, number = copies.pop(bisect_right(copies, (cycle, NEVER)) - 1)
+    insort(copies, (until, number))
+    return number
 
 
 class Booking:
@@ -201,29 +212,28 @@ class Booking:
             else:
                 copies = None if kind is isa.Load else self._ports.get(place)
                 claims[place] = Claim(self._pools[place], [stay], [], copies, ports.get(place, 0))
-        for stay in task.sources.values():
+        for stay in (sources := [*task.sources.values()]):
             if stay.place in claims:
                 claims[stay.place].rivals.append(stay)
         spaced = False
         if kind in _MADU and (place := task.targets[0].place) in ports:
             spaced = len(steps) >= _SPACED_FROM or ports[place] == len(self._ports[place])
         shape, unit, held, second = self.use_of(node, spaced)
-        return Needs(task, shape, unit, held, second, ports, reads, [*claims.values()], spaced)
+        return Needs(task, sources, shape, unit, held, second, ports, reads, [*claims.values()], spaced)
 
     def refusing(self, needs: Needs) -> Pool | None:
         """A memory that has no slots for the task as yet."""
+        position = needs.task.position
         for claim in needs.claims:
-            if not claim.pool.admits(needs.task.position, len(claim.stays), claim.rivals):
+            if not claim.pool.admits(position, len(claim.stays), claim.rivals):
                 return claim.pool
         return None
 
     def earliest(self, needs: Needs) -> int:
         """The first cycle in which all but its own unit and the decoder would let it issue."""
-        cycle, writes = (
-            needs.second[0].copies[0][0] - needs.second[1] if needs.second else 0,
-            needs.shape.writes,
-        )
-        for stay in needs.task.sources.values():
+        second, writes = needs.second, needs.shape.writes
+        cycle = second[0].copies[0][0] - second[1] if second else 0
+        for stay in needs.sources:
             if stay.slot.busy > cycle:
                 cycle = stay.slot.busy
         for place, count in needs.ports.items():
@@ -244,26 +254,28 @@ class Booking:
         Returns the memories in which slots were taken or freed.
         """
         task, changed = needs.task, []
-        node, sources = task.node, task.sources.values()
         for claim in needs.claims:
             claim.pool.take(task.position, claim.stays)
             changed.append(claim.pool)
-        if node.kind is isa.Load or node.kind is isa.Store:
+        if task.node.kind in TRANSFERS:
             self._transfer(needs, cycle)
         else:
             self._compute(needs, cycle)
-        for stay in sources:
+        for stay in needs.sources:
             stay.unread -= 1
-        for stay in (*sources, *task.targets):
             if not stay.unread:
                 pool = self._pools[stay.place]
-                pool.release(stay.slot, (stay.readers[-1] if stay.readers else task).position)
+                pool.release(stay.slot, stay.readers[-1].position)
+                stay.readers.clear()
                 if pool not in changed:
                     changed.append(pool)
+        for stay in task.targets:
+            if not stay.unread:
+                self._pools[stay.place].release(stay.slot, task.position)
         return changed
 
     def _transfer(self, needs: Needs, cycle: int) -> None:
-        node, (stay,) = needs.task.node, [*needs.task.sources.values(), *needs.task.targets]
+        node, (stay,) = needs.task.node, needs.sources + needs.task.targets
         self.decoded = cycle = max(cycle, self.decoded + self._words[node.kind])
         self.dma.add(cycle, store=node.kind is isa.Store)
         needs.unit.copies[0] = self.dma.room, 0
@@ -280,13 +292,14 @@ class Booking:
             if spare and spare[0][0] <= cycle + needs.shape.writes:
                 needs.shape, _, needs.held, _ = self.use_of(task.node, False)
                 needs.spaced = False
-        for stay in (*task.sources.values(), *task.targets):
+        for stay in needs.sources + task.targets:
             if stay.slot.transfer >= 0:
                 transfer, stay.slot.transfer = max(transfer, stay.slot.transfer), -1
         # One word more leaves room for a WAIT.
-        self.decoded = cycle = max(cycle, self.decoded + self._words[task.node.kind] + (transfer >= 0))
-        busy, _, end = needs.shape
-        for stay in task.sources.values():
+        if cycle < (arrived := self.decoded + self._words[task.node.kind] + (transfer >= 0)):
+            cycle = arrived
+        self.decoded, (busy, _, end) = cycle, needs.shape
+        for stay in needs.sources:
             stay.slot.busy = cycle + busy
         for stay in task.targets:
             stay.slot.busy = cycle + end
@@ -296,29 +309,28 @@ class Booking:
     def _instruction(self, needs: Needs, cycle: int) -> Instruction:
         """Take the units and the ports."""
         task, (busy, first_write, end) = needs.task, needs.shape
-        madu = _take(needs.unit.copies, cycle)
-        insort(needs.unit.copies, (cycle + needs.held, madu))
+        madu = _take(needs.unit.copies, cycle, cycle + needs.held)
         if needs.second:
             needs.second[0].copies[0] = cycle + needs.second[2], 0
         writing: dict[Place, int] = {}
         for claim in needs.claims:
             if claim.ports and not needs.spaced:
-                writing[claim.stays[0].place] = port = _take(claim.ports, cycle + first_write)
-                insort(claim.ports, (cycle + end, port))
+                writing[claim.stays[0].place] = _take(claim.ports, cycle + first_write, cycle + end)
         reading: dict[Place, list[int]] = {}
         for place, count in needs.ports.items():
             copies = self._ports[place]
             reading[place] = ports = []
-            for _ in range(count):
-                ports.append(port := _take(copies, cycle))
-                if shared := needs.spaced and not writing and place is task.targets[0].place:
-                    writing[place] = port
-                insort(copies, (cycle + (end if shared else busy), port))
-        reads, writes = [], []
+            while len(ports) < count:
+                if needs.spaced and not writing and place is task.targets[0].place:
+                    writing[place] = port = _take(copies, cycle, cycle + end)
+                else:
+                    port = _take(copies, cycle, cycle + busy)
+                ports.append(port)
+        reads, writes, shift = [], [], isa.PORT_BITS
         for stay, rank in needs.reads:
             ports, slot = reading.get(stay.place), stay.slot.number
-            reads.append(ports[rank] | slot << isa.PORT_BITS if ports else slot)
+            reads.append(ports[rank] | slot << shift if ports else slot)
         for stay in task.targets:
             port, slot = writing.get(stay.place), stay.slot.number
-            writes.append(port | slot << isa.PORT_BITS if port else slot)
+            writes.append(port | slot << shift if port else slot)
         return instruction_of(task.node, self._machine.clusters, reads, writes, madu, needs.spaced)

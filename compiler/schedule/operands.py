@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from functools import partial
+from operator import itemgetter
 
 from ...arch import isa
 from ...arch.controls import Factor
 from ...arch.isa import NONE, Instruction
 from ..graph import Node, Value
+
+_WITHOUT_B = Factor.A, Factor.A_TIMES_SCALAR
+_MADD_FIELDS = itemgetter("prime", "factor", "addend", "scalar")
 
 
 def steps_of(node: Node) -> list[list[Value]]:
@@ -37,15 +41,15 @@ def instruction_of(
             cluster, fields["prime"], madu, int(spaced), tuple(reads[::2]), tuple(reads[1::2]), c, writes[0]
         )
     if kind is isa.Madd:
-        if fields["factor"] in (Factor.A, Factor.A_TIMES_SCALAR):
+        if fields["factor"] in _WITHOUT_B:
             reads.insert(1, NONE)
         a, b, c = (*reads, NONE)[:3]
-        return isa.Madd(
-            cluster=cluster, madu=madu, spaced=int(spaced), a=a, b=b, c=c, target=writes[0], **fields
-        )
+        prime, factor, addend, scalar = _MADD_FIELDS(fields)
+        return isa.Madd(cluster, prime, madu, int(spaced), factor, addend, a, b, c, writes[0], scalar)
     if kind in (isa.Ntt, isa.Intt, isa.Lift):
-        source, twist = (*reads, NONE)[:2]
-        return kind(cluster=cluster, source=source, target=writes[0], twist=twist, **fields)
+        twist = reads[1] if len(reads) > 1 else NONE
+        lift = (fields["threshold"], fields["offset"]) if kind is isa.Lift else ()
+        return kind(cluster, fields["prime"], reads[0], writes[0], twist, fields["scalar"], *lift)
     by_cluster = partial(_by_cluster, clusters)
     if kind is isa.Scatter:
         return isa.Scatter(by_cluster(node.inputs, reads), by_cluster(node.inputs, writes))

@@ -54,9 +54,11 @@ class Placement:
         return pad[value]
 
     def run(self, nodes: Sequence[Node]) -> list[Task]:
+        memories, pads = self._memories, self._pads
         for self._position, node in enumerate(nodes):
             for value in node.inputs:
-                if value not in self._home(value) and value not in self._pad(value):
+                cluster = value.cluster
+                if value not in memories[cluster][value.home] and value not in pads[cluster]:
                     self._load(value, node)
             if node.kind is isa.Store:
                 self._store(node.inputs[0], node.fields["address"], node)
@@ -73,8 +75,8 @@ class Placement:
         return self._memories[value.cluster][value.home]
 
     def _release(self, value: Value) -> None:
-        self._home(value).pop(value, None)
-        self._pad(value).pop(value, None)
+        self._memories[value.cluster][value.home].pop(value, None)
+        self._pads[value.cluster].pop(value, None)
 
     def _retire(self, node: Node) -> None:
         for value in dict.fromkeys(node.inputs):
@@ -91,10 +93,13 @@ class Placement:
 
     def _room_at_home(self, value: Value, keep: Sequence[Value]) -> bool:
         """Whether its register file has a free slot, if need be in place of a copy that is not in `keep`."""
-        home, pad = self._home(value), self._pad(value)
-        if not home.room and (copies := [v for v in home if v in pad and v not in keep]):
+        home = self._home(value)
+        if len(home) < home.place.size:
+            return True
+        pad = self._pad(value)
+        if copies := [v for v in home if v in pad and v not in keep]:
             del home[max(copies, key=lambda copy: copy.uses[-1])]
-        return bool(home.room)
+        return bool(copies)
 
     def _make_room_in_scratchpad(self, value: Value, node: Node) -> None:
         """Evict the limb whose next use is farthest; one that needs no store counts as twice as far."""
@@ -114,7 +119,7 @@ class Placement:
         self._release(victim)
 
     def _destination(self, value: Value, node: Node) -> _Contents:
-        home = self._home(value)
+        home = self._memories[value.cluster][value.home]
         if not home.place.has_ports:
             if home.room < len(node.outputs):
                 raise InputError(
@@ -163,11 +168,11 @@ class Placement:
         return self._append(Task(len(self._tasks), store, {value: stay}, [], list(stay.readers)))
 
     def _add(self, node: Node, destinations: list[_Contents]) -> Task:
-        task = Task(len(self._tasks), node, {}, [], [])
+        task, memories = Task(len(self._tasks), node, sources := {}, [], []), self._memories
         for value in node.inputs:
-            task.sources[value] = self._home(value).get(value) or self._pad(value)[value]
-        for value, memory in zip(node.outputs, destinations, strict=True):
-            memory[value] = stay = Stay(memory.place, task)
+            sources[value] = memories[value.cluster][value.home].get(value) or self._pad(value)[value]
+        for index, value in enumerate(node.outputs):
+            destinations[index][value] = stay = Stay(destinations[index].place, [])
             task.targets.append(stay)
         return self._append(task)
 

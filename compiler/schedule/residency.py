@@ -2,6 +2,7 @@
 
 from collections import OrderedDict, defaultdict
 from dataclasses import dataclass
+from operator import itemgetter
 
 import numpy as np
 
@@ -34,19 +35,22 @@ class Residency:
 
 def _choose_register_files(machine: Machine, nodes: list[Node]) -> set[Value]:
     """Pack lifetimes greedily, those with the most accesses for their length first."""
-    stays = []
-    for position, node in enumerate(nodes):
-        for value in node.outputs:
-            brief = value.home != Memory.NOC and value.uses and value.uses[0] - position <= _LONGEST_STAY
-            if brief and all(nodes[use].kind is not isa.Store for use in value.uses):
-                stays.append(((value.uses[0] - position) / (1 + len(value.uses)), position, value))
-    stays.sort(key=lambda stay: stay[0])
-    sizes, chosen = slot_counts(machine), set()
+    stored = {node.inputs[0] for node in nodes if node.kind is isa.Store}
+    chunks = Memory.NOC
+    stays = [
+        ((uses[0] - position) / (1 + len(uses)), position, uses[0] + 1, value)
+        for position, node in enumerate(nodes)
+        for value in node.outputs
+        if (uses := value.uses) and uses[0] - position <= _LONGEST_STAY and value.home != chunks
+    ]
+    stays.sort(key=itemgetter(0))
+    planned = {memory: int(size * _PLANNED_SHARE) for memory, size in slot_counts(machine).items()}
+    chosen, one = set(), np.ones((), np.int16)
     occupancy = defaultdict(lambda: np.zeros(len(nodes), np.int16))
-    for _, position, value in stays:
-        span = occupancy[value.cluster, value.home][position : value.uses[0] + 1]
-        if span.max() < int(sizes[value.home] * _PLANNED_SHARE):
-            span += 1
+    for _, start, stop, value in stays:
+        span = occupancy[value.cluster, value.home][start:stop]
+        if span.item(span.argmax()) < planned[value.home] and value not in stored:
+            span += one
             chosen.add(value)
     return chosen
 
@@ -73,6 +77,7 @@ def _choose_releases(machine: Machine, nodes: list[Node]) -> set[tuple[int, Valu
 def plan_residency(machine: Machine, nodes: list[Node]) -> Residency:
     """Also fills in every value's `uses`."""
     for position in reversed(range(len(nodes))):
-        for value in dict.fromkeys(nodes[position].inputs):
-            value.uses.append(position)
+        for value in nodes[position].inputs:
+            if not value.uses or value.uses[-1] != position:
+                value.uses.append(position)
     return Residency(_choose_register_files(machine, nodes), _choose_releases(machine, nodes))

@@ -35,6 +35,7 @@ class Pool:
         # Negated positions and their spare slots. The next task is last, where lists are cheap to change.
         self._claims: list[int] = []
         self._spare: list[int] = []
+        self._tightest = 0  # The index of the one that last caused a refusal, and will most likely again.
 
     def expect(self, claims: dict[int, int]) -> None:
         """The spare slots after each task that writes here, by position and in order."""
@@ -47,21 +48,32 @@ class Pool:
         A task that overtakes others leaves a slot more for each, up to a reserve. They need those to overlap
         among themselves.
         """
+        claims, spare, tightest = self._claims, self._spare, self._tightest
         if len(self.free) < count:
             return False
-        if self._claims[-1] == -position:
+        if claims[-1] == -position:
             return True
         for stay in operands:
             count -= stay.unread == 1
         if count <= 0:
             return True
-        overtaken = self._spare[bisect_left(self._claims, -position) + 1 :]
-        return min(overtaken) >= count + min(len(overtaken), self._reserve)
+        first = bisect_left(claims, -position) + 1
+        overtaken = len(spare) - first
+        count += overtaken if overtaken < self._reserve else self._reserve
+        if 0 <= tightest - first < overtaken and spare[tightest] < count:
+            return False
+        if (least := min(spare[first:])) < count:
+            self._tightest = spare.index(least, first)
+        return least >= count
 
     def take(self, position: int, stays: Sequence[Stay]) -> None:
-        index, count = bisect_left(self._claims, -position), len(stays)
-        del self._claims[index], self._spare[index]
-        self._add(index, -count)
+        if self._claims[-1] == -position:
+            del self._claims[-1], self._spare[-1]
+        else:
+            index = bisect_left(self._claims, -position)
+            del self._claims[index], self._spare[index]
+            self._tightest -= index < self._tightest
+            self._add(index, -len(stays))
         for stay in stays:
             stay.slot = self.free.pop(0)
 
@@ -86,8 +98,11 @@ def pools_for(places: Iterable[Place], tasks: Sequence[Task], resident: Iterable
     for task in tasks:
         for stay in task.targets:
             claims[stay.place][task.position] = spare[stay.place] = spare[stay.place] - 1
-        for stay in (*task.sources.values(), *task.targets):
-            if not stay.readers or stay.readers[-1] is task:
+        for stay in task.targets:
+            if not stay.readers:
+                spare[stay.place] += 1
+        for stay in task.sources.values():
+            if stay.readers[-1] is task:
                 spare[stay.place] += 1
     pools: dict[Place, Pool] = {}
     for place, after in claims.items():

@@ -44,12 +44,11 @@ class Stay:
     """A value in one slot, from the task that writes it to the last that reads it.
 
     Attributes:
-        writer: None for what is on the chip at the start.
+        readers: Emptied when the last has issued, so that no cycle of references keeps the tasks alive.
         unread: How many of its readers have yet to issue.
     """
 
     place: Place
-    writer: Task | None = None
     readers: list[Task] = field(default_factory=list)
     unread: int = 0
     slot: Slot = NO_SLOT

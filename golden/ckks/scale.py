@@ -7,7 +7,7 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 from ...base.arguments import plain, real, refusal, whole
@@ -71,18 +71,20 @@ class Scale:
         exponents = Counter(prime for factor in factors for prime in _prime_factors(factor))
         return Scale(tuple((prime, Fraction(exponent)) for prime, exponent in sorted(exponents.items())))
 
+    @cached_property
+    def _hash(self) -> int:
+        return hash(tuple((prime, power.numerator, power.denominator) for prime, power in self.powers))
+
+    def __hash__(self) -> int:
+        return self._hash
+
     def __mul__(self, other: Scale | float) -> Scale:
-        exponents = dict(self.powers)
-        for prime, exponent in Scale.from_argument(other).powers:
-            exponents[prime] = exponents[prime] + exponent if prime in exponents else exponent
-        return Scale(tuple(sorted(item for item in exponents.items() if item[1])))
+        return _product(self, Scale.from_argument(other), 1)
 
     __rmul__ = __mul__
 
     def __truediv__(self, other: Scale | float) -> Scale:
-        return self * Scale(
-            tuple((prime, -exponent) for prime, exponent in Scale.from_argument(other).powers)
-        )
+        return _product(self, Scale.from_argument(other), -1)
 
     def __pow__(self, power: float | Fraction) -> Scale:
         power = Fraction(real(power, "the power of a scale"))
@@ -113,6 +115,15 @@ class Scale:
 
     def __repr__(self) -> str:
         return f"2^{self.bits:.6f}"
+
+
+@lru_cache(maxsize=4096)  # A program meets the same few again and again, and their logarithms are slow.
+def _product(a: Scale, b: Scale, power: int) -> Scale:
+    """a·b^power."""
+    exponents = dict(a.powers)
+    for prime, exponent in b.powers:
+        exponents[prime] = exponents.get(prime, 0) + power * exponent
+    return Scale(tuple(sorted(item for item in exponents.items() if item[1])))
 
 
 TWO = Scale.of(2)

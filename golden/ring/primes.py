@@ -24,7 +24,7 @@ def is_prime(n: int) -> bool:
     odd = (n - 1) >> twos
     for base in _WITNESSES:
         x = pow(base, odd, n)
-        if x != 1 and all(pow(x, 1 << i, n) != n - 1 for i in range(twos)):
+        if x != 1 and n - 1 not in accumulate(range(twos - 1), lambda y, _: y * y % n, initial=x):
             return False
     return True
 
@@ -111,4 +111,7 @@ def smallest_root(q: int, degree: int) -> int:
 
 
 def geometric_series(first: int, ratio: int, length: int, q: int) -> list[int]:
-    return list(accumulate(range(length - 1), lambda term, _: term * ratio % q, initial=first))
+    terms = [term := first]
+    for _ in range(length - 1):
+        terms.append(term := term * ratio % q)
+    return terms

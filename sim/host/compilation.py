@@ -62,7 +62,7 @@ def compile_for_run(
     compiled = compile_trace(program.name, config, trace, optimize=options.optimize, observe=observe)
     for warning in fusion_warnings(config.machine, compiled.fusion_needs):
         warnings.warn(warning, ArkWarning, stacklevel=2)
-    return compiled
+    return replace(compiled, stream=())  # A run decodes the words that the chip would get.
 
 
 @exact

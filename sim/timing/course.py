@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arch import isa, latency
-from ...arch.binary import Binary
 from ...arch.controls import Factor
 from ...arch.isa import Instruction, Memory
 from ...arch.machine import WORD_BYTES
 from ...arch.tables import montgomery_form
 from ...arch.timing import DmaTimer, first_word
 from ...base.collector import no_cycle_collection
+from ...compiler.pipeline import Compiled
 from .claims import MEMORY_NAMES, Claims, Integers, Role, label_of, parts_of, without_numbers
 from .hazards import HazardError, safe_usage
 from .ledger import Ledger
@@ -42,7 +42,7 @@ class Event(NamedTuple):
 class Course:
     """Raises `HazardError` for a binary that the chip would not run correctly.
 
-    With a `warm_up` of some instructions, the time starts after those, and ends when the last result is
+    If it has a `warm_up`, the time starts after that, and ends when the last result is
     written: the outputs count as staying on the chip. `observe` is told of each instruction in that time.
 
     Attributes:
@@ -50,13 +50,12 @@ class Course:
             A transfer runs ahead of what needs it, and is charged none.
     """
 
-    def __init__(
-        self, binary: Binary, warm_up: int = 0, observe: Callable[[Event], None] | None = None
-    ) -> None:
+    def __init__(self, compiled: Compiled, observe: Callable[[Event], None] | None = None) -> None:
+        binary, warm_up = compiled.binary, compiled.warm_up
         self.binary, self._machine, self._warm_up = binary, binary.machine, warm_up
         self._busy, self._bytes, self._products, self._waits = Ledger(), Ledger(), Ledger(), Ledger()
         with no_cycle_collection():
-            usage = safe_usage(binary)
+            usage = safe_usage(binary.machine, compiled.stream or binary.instructions)
         cycles, ends, beats = self._issue(usage)
         timed = np.arange(len(cycles)) >= warm_up
         if warm_up:

@@ -15,6 +15,7 @@ from typing import Any, Literal, get_args
 
 from ...arch.configs.config import Config
 from ...base.arguments import exact
+from ...base.collector import no_cycle_collection
 from ...base.errors import InputError
 from ...base.progress import Progress, quiet
 from ...base.settings import choose
@@ -195,15 +196,14 @@ class _Timer:
         self.instructions += len(compiled.binary.phases)
         return compiled
 
+    @no_cycle_collection()
     def add_all(self, trace: Path | str | None) -> None:
         compiled = self._compile(0, len(self._pieces), lambda index: self._pieces[index].phase)
-        if trace is None:
-            course = Course(compiled.binary, compiled.warm_up)
-        else:
-            course = traced(compiled, trace, self._config.clock_mhz)
+        course = Course(compiled) if trace is None else traced(compiled, trace, self._config.clock_mhz)
         self.phases = course.phases()
         self.breakdown.add(compiled.sites, cycles_by_site(compiled, course))
 
+    @no_cycle_collection()
     def add_excerpt(self, excerpt: _Excerpt) -> None:
         counted, ends = sorted(excerpt.alike), Counter[str]()
 
@@ -216,7 +216,7 @@ class _Timer:
                 ends[event.phase] = event.end
 
         compiled = self._compile(excerpt.start, excerpt.stop, label)
-        course, names = Course(compiled.binary, compiled.warm_up, observe), compiled.binary.phase_names
+        course, names = Course(compiled, observe), compiled.binary.phase_names
         ends_cold = excerpt.stop == len(self._pieces) and not self._warm
         if ends_cold:
             ends[str(counted[-1])] = course.cycles

@@ -6,13 +6,13 @@ from earlier ones, so that holds under any stall. A transfer may take any time: 
 until a WAIT or a full queue shows that it is over.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ...arch import isa
-from ...arch.binary import Binary
 from ...arch.encoding import describe
+from ...arch.machine import Machine
 from ...base.errors import InputError
 from .claims import Integers, Role, described, resource
 from .usage import Usage
@@ -78,12 +78,13 @@ def check(usage: Usage) -> None:
         raise blame(usage, *fault)
 
 
-def safe_usage(binary: Binary) -> Usage:
+def safe_usage(machine: Machine, stream: Sequence[tuple[int, isa.Instruction]]) -> Usage:
     """That of the instructions up to the first HALT. Raises `HazardError` unless they are safe."""
-    stream = binary.instructions
-    length = next((count for count, (_, i) in enumerate(stream, 1) if type(i) is isa.Halt), 0)
-    usage = Usage(binary.machine, stream[: length or None])
+    usage = Usage(machine, stream)
+    halts = usage.indices(isa.Halt)
+    if halts.size and halts[0] < len(stream) - 1:
+        usage = Usage(machine, stream[: halts[0] + 1])
     check(usage)
-    if not length:
+    if not halts.size:
         raise HazardError("the program does not end with HALT")
     return usage

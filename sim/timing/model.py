@@ -7,6 +7,7 @@ from ...arch.binary import Binary
 from ...arch.configs.config import PAPER_CLOCK_MHZ
 from ...arch.machine import Machine
 from ...base.arguments import exact
+from ...compiler.pipeline import Compiled
 from .course import Course
 from .course import Event as Event
 from .work import Work as Work
@@ -43,4 +44,4 @@ class Timing:
 @exact
 def time_binary(binary: Binary, observe: Callable[[Event], None] | None = None) -> Timing:
     """At the paper's clock. Raises `HazardError` for a binary that the chip would not run correctly."""
-    return Timing(binary.machine, Course(binary, observe=observe).phases())
+    return Timing(binary.machine, Course(Compiled(binary, {}), observe).phases())

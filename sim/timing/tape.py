@@ -217,12 +217,13 @@ class Tape:
 
     def _piece(self, calls: list[Call]) -> Piece:
         numbers: dict[object, int] = {}
+        numbered = Variable, Encoded, KeyPart
 
         def anonymous(argument: Any) -> Any:
             """Variables and constants become numbers, in order of appearance. Other data has no effect."""
             if isinstance(argument, list):
                 return tuple(map(anonymous, argument))
-            if isinstance(argument, Variable | Encoded | KeyPart):
+            if isinstance(argument, numbered):
                 return numbers.setdefault(argument, len(numbers)), getattr(argument, "moduli", type(argument))
             return argument is None
 

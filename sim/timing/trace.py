@@ -103,7 +103,7 @@ def traced(compiled: Compiled, path: Path | str, clock_mhz: int) -> Course:
     with atomic_output(Path(path), MAGIC) as stream:
         stream.write(MAGIC + b', "version": 1}, "displayTimeUnit": "ns", "traceEvents": [\n')
         writer = _Writer(stream, compiled, clock_mhz)
-        course = Course(compiled.binary, compiled.warm_up, writer.instruction)
+        course = Course(compiled, writer.instruction)
         writer.finish()
     return course
 

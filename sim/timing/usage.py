@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import chain
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -28,16 +27,17 @@ class Group:
     """The instructions of one kind. Every array has a row for each."""
 
     def __init__(self, instructions: Sequence[Instruction], indices: list[int]) -> None:
-        self.instructions: list[Any] = [instructions[index] for index in indices]
+        own: list[Any] = [instructions[index] for index in indices]
+        self.fields = dict(zip(own[0]._fields, zip(*own, strict=True), strict=True))
         self.indices = np.array(indices, np.int64)[:, None]
 
     def __call__(self, *names: str) -> Integers:
         """Those fields side by side."""
-        return np.array([list(map(attrgetter(name), self.instructions)) for name in names], np.int64).T
+        return np.array([self.fields[name] for name in names], np.int64).T
 
     def lists(self, name: str, fill: int = NONE) -> Integers:
         """A field that is a list, filled up to the longest."""
-        lists = list(map(attrgetter(name), self.instructions))
+        lists = self.fields[name]
         lengths = np.array(list(map(len, lists)))[:, None]
         entries = np.full((len(lists), lengths.max()), fill)
         entries[np.arange(lengths.max()) < lengths] = list(chain.from_iterable(lists))
@@ -46,9 +46,9 @@ class Group:
 
 def _located(cluster: Any, codes: Integers) -> tuple[Integers, Integers]:
     """Each operand's port and bank."""
-    known, inverse = np.unique(codes, return_inverse=True)
+    known = np.flatnonzero(np.bincount(codes.ravel()))
     places = [(isa.port_of(code), *isa.bank_of(code)) if code else (0, 0, 0) for code in known.tolist()]
-    port, memory, slot = np.array(places).T[:, inverse.reshape(codes.shape)]
+    port, memory, slot = np.array(places).T[:, known.searchsorted(codes)]
     return resource("port", cluster, port), resource(memory, cluster, slot)
 
 
@@ -137,7 +137,9 @@ class Usage:
         self._fault(g, clashes, "two operands meet at a port or a bank")
         shared = _equal(ports, target_ports, read)
         self._fault(
-            g, shared.any(axis=(1, 2))[:, None] & (spaced == 0), "the result meets an operand at a port"
+            g,
+            np.reshape(shared.any(axis=(1, 2)), (-1, 1)) & (spaced == 0),
+            "the result meets an operand at a port",
         )
 
         held = np.where(shared.any(axis=2), self.end[g.indices], self.busy[g.indices])

@@ -20,6 +20,21 @@ _UNIT_OF_PART = {"reducer": "bconvu", "link": "noc", "noc port": "noc"}
 # therefore proves no shortage.
 _MARGIN = 8
 
+# An instruction's claims are looked at in turns, and one is blamed if it came free later than those before
+# it, by that turn's margin. The turns are for operands that were being written, units, ports, operands that
+# were being read, and slots. So two passes of one unit over the same limbs wait for the unit.
+_MARGINS = 0, 0, _MARGIN, 0, _MARGIN
+
+
+def _readiness(claims: Claims, cycles: Integers, ends: Integers) -> tuple[Integers, Integers]:
+    """For each claim, the cycle from which it lets its instruction issue, and its turn."""
+    previous, role = claims.previous, claims.role
+    by, use = claims.index[previous], role[previous]
+    ready = np.where(use >= Role.LOAD, ends[by], cycles[by] + claims.end[previous] - claims.start)
+    ready[(previous < 0) | (by == claims.index)] = 0
+    turns = role == Role.UNIT, role == Role.PORT, (role == Role.READ) & (use == role), role == Role.WRITE
+    return ready, np.select(turns, np.arange(1, 5, dtype=np.int8))
+
 
 class _Wait(NamedTuple):
     """The instruction `holder`, or none if that is -1, held another back until `ready`."""
@@ -47,6 +62,7 @@ class CriticalPath:
         self._offchip = "dma" if machine.bandwidth_is_capped else "hbm"
         self._claims, self._bounds = claims, claims.bounds(len(cycles))
         self._cycles, self._ends, self._crowded = cycles, ends, crowded
+        self._ready, self._turns = _readiness(claims, cycles, ends)
         transfers = claims.index[claims.role >= Role.LOAD].tolist()
         self._transfer_before = dict(zip(transfers, [-1, *transfers], strict=False))
         self._computes = np.diff(self._bounds) > 0
@@ -60,55 +76,46 @@ class CriticalPath:
     def _end_of(self, index: int) -> int:
         return self._ends.item(index) if index >= 0 else 0
 
-    def _holds(self, index: int) -> Iterator[tuple[int, int, int, int, int, int]]:
-        """Each claim's role, resource and start; and until when, by whom and in what role that was held."""
+    def _cause(self, row: int) -> str:
+        """Of a wait for a claim."""
         claims = self._claims
-        for row in range(self._bounds.item(index), self._bounds.item(index + 1)):
-            if (before := claims.previous.item(row)) >= 0:
-                by, use = claims.index.item(before), claims.role.item(before)
-                since = (
-                    self._end_of(by) if use >= Role.LOAD else self._cycles.item(by) + claims.end.item(before)
-                )
-                yield claims.role.item(row), claims.resource.item(row), claims.start.item(row), since, by, use
+        role, use = claims.role.item(row), claims.role.item(claims.previous.item(row))
+        name, _, number = parts_of(claims.resource.item(row))
+        if role >= Role.LOAD:
+            return "dependences" if role == Role.STORE else "scratchpad_slots"
+        if use >= Role.LOAD:
+            return self._offchip
+        if role == Role.READ:
+            return "banks" if use == Role.READ else "dependences"
+        if role == Role.PORT:
+            return f"{MEMORY_NAMES[isa.MEMORY_OF_PORT[number]]}_ports"
+        return f"{name}_slots" if role == Role.WRITE else _UNIT_OF_PART.get(name, name)
+
+    def _wait_for(self, row: int) -> _Wait:
+        return _Wait(
+            self._ready.item(row), self._claims.index.item(self._claims.previous.item(row)), self._cause(row)
+        )
 
     def _wait_of_unit(self, index: int) -> _Wait:
-        wait, shared, slots = _Wait(0, -1, self._offchip), _Wait(0, -1, "banks"), []
-        holds = sorted(self._holds(index), key=lambda hold: hold[0] != Role.READ)
-        for role, code, start, since, by, use in holds:
-            name, _, number = parts_of(code)
-            if role == Role.WRITE:
-                slots.append(
-                    _Wait(since, by, self._offchip)
-                    if use >= Role.LOAD
-                    else _Wait(since - start, by, f"{name}_slots")
-                )
-            elif use == Role.READ:
-                shared = max(shared, _Wait(since, by, "banks"))
-            elif since - start - _MARGIN * (role == Role.PORT) > wait.ready:
-                if role == Role.READ:
-                    cause = "dependences" if use == Role.WRITE else self._offchip
-                elif role == Role.PORT:
-                    cause = f"{MEMORY_NAMES[isa.MEMORY_OF_PORT[number]]}_ports"
-                else:
-                    cause = _UNIT_OF_PART.get(name, name)
-                wait = _Wait(since - start, by, cause)
-        if shared.ready > wait.ready:  # Two passes of one unit over the same limbs wait for the unit.
-            wait = shared
+        first, stop = self._bounds[index : index + 2].tolist()
+        columns = self._turns[first:stop].tolist(), range(first, stop), self._ready[first:stop].tolist()
+        latest, chosen = 0, -1
+        for turn, row, ready in sorted(zip(*columns, strict=True)):
+            if ready - _MARGINS[turn] > latest:
+                latest, chosen = ready, row
         # A transfer waits for its turn on the bus, perhaps long after the decoder was done with it.
-        if index and self._crowded[index] and self._computes[index - 1]:
-            slots.append(_Wait(self._cycles.item(index - 1), index - 1, "issue"))
-        for other in slots:
-            if other.ready - _MARGIN > wait.ready and other.holder != index:
-                wait = other
-        return wait
+        behind = index and self._crowded[index] and self._computes[index - 1]
+        if behind and (decoded := self._cycles.item(index - 1)) - _MARGIN > latest:
+            return _Wait(decoded, index - 1, "issue")
+        return self._wait_for(chosen) if chosen >= 0 else _Wait(0, -1, self._offchip)
 
     def _wait_of_transfer(self, index: int) -> tuple[int, _Wait]:
         """With it, the cycle from which it counts. One that is queued counts from the end of the last."""
         cycle, before = self._cycles.item(index), self._transfer_before[index]
         if cycle <= (end := self._end_of(before)):
             return end, _Wait(end, before, self._offchip)
-        for role, _, _, since, by, _ in self._holds(index):
-            return cycle, _Wait(since, by, "dependences" if role == Role.STORE else "scratchpad_slots")
+        if self._claims.previous[row := self._bounds.item(index)] >= 0:
+            return cycle, self._wait_for(row)
         return cycle, _Wait(cycle, -1, self._offchip)
 
     def waits(self, begin: int, end: int) -> Iterator[tuple[str, int, int]]:

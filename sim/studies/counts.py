@@ -75,7 +75,7 @@ def _intensity(phase: str, variant: Variant, evidence: Evidence) -> float:
 def _transform_claims(phase: str) -> list[Claim]:
     name, quoted = TRANSFORMS[phase], paper.TRANSFORMS[phase]
     loaded, intensity = partial(_loaded, phase), partial(_intensity, phase)
-    return [
+    claims = [
         Claim(f"{name}: baseline traffic", "MiB", quoted.baseline_mib, partial(loaded, BASELINE)),
         Claim(
             f"{name}: plaintexts' share of it",
@@ -108,6 +108,7 @@ def _transform_claims(phase: str) -> list[Claim]:
             lambda e: 100 * (1 - loaded(ARK, e) / loaded(BASELINE, e)),
         ),
     ]
+    return [claim._replace(topic=f"{phase} counts") for claim in claims]
 
 
 def _intensity_charts(evidence: Evidence) -> Iterator[Chart]:

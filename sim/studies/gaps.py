@@ -37,8 +37,13 @@ _LIMB_WISE = (
     "convolutions and of H-DFT there are only one or two digits, so most clusters have little to do, and "
     "those parts take over twice as long. The paper does not say how it spreads limbs at low levels."
 )
+_SPECIAL_PRIMES = (
+    "With --optimize, H-DFT switches keys with fewer special primes than the paper, since it runs on the "
+    "lowest levels. It loads less of each key and multiplies less, and its plaintexts stay as they are."
+)
 
 ABOVE = {
+    "hdft counts": _SPECIAL_PRIMES,
     "amortised speed-up": _BOOTSTRAPPING,
     "helr speed-up": _HELR,
     "resnet20 speed-up": _RESNET,
@@ -64,6 +69,7 @@ ABOVE = {
 }
 
 BELOW = {
+    "hdft counts": _SPECIAL_PRIMES,
     "amortised": _BOOTSTRAPPING,
     "helr": _HELR,
     "resnet20": _RESNET,

@@ -40,7 +40,10 @@ def test_sizes_and_counts_agree_with_the_paper(tmp_path):
     assert all(row.ratio == 1 for row in found.values() if row.name.startswith(tuple(paper.PARAMETERS)))
     assert found["HRot at dnum 4: share of BConv"].ours == pytest.approx(34.2, abs=0.1)
     assert found["H-IDFT: traffic removed"].ours == pytest.approx(88, abs=1)
-    assert not [row.name for row in found.values() if row.gap]
+    assert not [row.name for row in found.values() if abs(row.ratio - 1) > 0.25]
+    # Only --optimize departs from the paper's counts, and only where it uses fewer special primes.
+    gaps = [row for row in found.values() if row.gap]
+    assert gaps and all(row.name.startswith("H-DFT") and "special primes" in row.explanation for row in gaps)
 
 
 def test_each_row_takes_the_right_runs(tmp_path, known_model):

@@ -6,7 +6,7 @@ ports and banks against the real latencies.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,8 +42,8 @@ class Event(NamedTuple):
 class Course:
     """Raises `HazardError` for a binary that the chip would not run correctly.
 
-    If it has a `warm_up`, the time starts after that, and ends when the last result is
-    written: the outputs count as staying on the chip. `observe` is told of each instruction in that time.
+    If it has a `warm_up`, the time starts after that, and ends when the last result is written: the outputs
+    count as staying on the chip. `observe` is told of each instruction in that time.
 
     Attributes:
         edges: Instruction i is charged the cycles from edges[i] to edges[i + 1], which end with its issue.
@@ -71,12 +71,7 @@ class Course:
         end = max(begin, path.computed) if warm_up else int(edges[-1])
         self.edges = np.clip(edges, begin, end) - begin
 
-        waits = defaultdict[str, list[tuple[int, int]]](list)
-        for cause, start, stop in path.waits(begin, end):
-            waits[cause].append((start, stop))
-        for cause, spans in waits.items():
-            starts, stops = np.array(spans).T
-            self._waits.enter(cause, 0, starts, stops, stops - starts)
+        self._count_waits(path.waits(begin, end))
         self._count_traffic(usage, cycles, beats)
         self._count_busy(claims, cycles)
         self._count_products(usage)
@@ -104,6 +99,14 @@ class Course:
         ends = cycles + usage.end
         ends[list(beats)] = dma.done
         return cycles, ends, beats
+
+    def _count_waits(self, waits: Iterable[tuple[str, int, int]]) -> None:
+        by_cause = defaultdict[str, list[tuple[int, int]]](list)
+        for cause, start, stop in waits:
+            by_cause[cause].append((start, stop))
+        for cause, spans in by_cause.items():
+            starts, stops = np.array(spans).T
+            self._waits.enter(cause, 0, starts, stops, stops - starts)
 
     def _count_traffic(self, usage: Usage, cycles: Integers, beats: dict[int, tuple[int, int]]) -> None:
         timed = np.arange(self._warm_up, len(cycles))

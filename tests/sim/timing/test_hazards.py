@@ -3,9 +3,12 @@
 import pytest
 
 from arkfhe.arch import isa
+from arkfhe.arch.binary import Binary
 from arkfhe.arch.configs.presets import preset
-from arkfhe.arch.timing import Shapes
+from arkfhe.arch.encoding import encode
+from arkfhe.arch.timing import Shapes, first_word
 from arkfhe.sim.timing.hazards import HazardError, check
+from arkfhe.sim.timing.model import time_binary
 from arkfhe.sim.timing.usage import Usage
 
 MACHINE = preset("ark").machine
@@ -49,3 +52,15 @@ def test_only_a_wait_or_a_full_queue_ends_a_transfer(enough, too_little):
     use_after(enough)
     with pytest.raises(HazardError, match="may still be under way"):
         use_after(too_little)
+
+
+def timed(*instructions):
+    code = encode(MACHINE, [(0, instruction) for instruction in instructions])
+    return time_binary(Binary("bare", MACHINE, code, bytes(len(instructions)), ("program",), (), b""))
+
+
+def test_the_program_ends_at_its_first_halt():
+    assert timed(isa.Halt()).cycles == first_word(MACHINE) + 1
+    assert timed(isa.Halt(), isa.Move(0, A, X), isa.Halt()).cycles == first_word(MACHINE) + 1
+    with pytest.raises(HazardError, match="does not end with HALT"):
+        timed()

@@ -30,12 +30,12 @@ _ALGORITHMS = (
 )
 _COMPUTE_BOUND_HELR = (
     "The paper's HELR waits for HBM much of the time. Ours loads each rotation key once an iteration and "
-    "hardly waits, so it gains from more units and not from more bandwidth."
+    "waits far less, so it gains more from further units and little from further bandwidth."
 )
 _LIMB_WISE = (
     "Our limb-wise machine keeps each digit in one cluster. At the low levels of HELR's iterations, of "
     "convolutions and of H-DFT there are only one or two digits, so most clusters have little to do, and "
-    "those parts take over twice as long. The paper does not say how it spreads limbs at low levels."
+    "those parts take about twice as long. The paper does not say how it spreads limbs at low levels."
 )
 _SPECIAL_PRIMES = (
     "With --optimize, H-DFT switches keys with fewer special primes than the paper, since it runs on the "

@@ -185,6 +185,7 @@ def control_cases(config: Config, seed: int) -> dict[str, Sequence[Run]]:
         ],
         "restart without a reset": [replace(good, settings=longer(40)), replace(good, reset=False)],
         "reset in mid-run": [replace(good, abandon_after=12), good],
+        "reset in mid-store": [replace(good, abandon_in_store=True), good],
         "illegal opcode": illegal(bytes(WORD_BYTES)),
         "illegal operand": illegal(
             misdirected.to_bytes(formats(machine)[isa.Madd].words * WORD_BYTES, "little")

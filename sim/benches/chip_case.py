@@ -17,6 +17,7 @@ class Run:
         reset: Whether a reset comes first.
         broken: An address at which the memory answers with an error.
         abandon_after: Cycles after which the bench stops waiting and goes on to the next run.
+        abandon_in_store: Whether it does so as soon as the first store has an address on the bus.
         one_memory: Whether all ports share one memory that serves a burst at a time.
     """
 
@@ -29,6 +30,7 @@ class Run:
     reset: bool = True
     broken: int | None = None
     abandon_after: int | None = None
+    abandon_in_store: bool = False
     one_memory: bool = False
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import cocotb
 from cocotb.clock import Clock
-from cocotb.triggers import ClockCycles, First, RisingEdge, Timer
+from cocotb.triggers import ClockCycles, First, RisingEdge, Timer, with_timeout
 from cocotbext.axi import AxiBus, AxiLiteBus, AxiLiteMaster, AxiReadBus, AxiSlave, AxiSlaveRead
 
 from ...arch.registers import REGISTER_BYTES, Status, address_of
@@ -113,6 +113,9 @@ class Bench:
             await self._write(name, value)
             assert await self._read(name) == value, f"{name} does not keep its value"
         await self._write("start", 1)
+        if run.abandon_in_store:
+            await with_timeout(RisingEdge(dut.memory0_awvalid), run.cycle_limit * _PERIOD_NS, "ns")
+            return 0
         if run.abandon_after:
             await ClockCycles(dut.clk, run.abandon_after)
             assert await self._read("status") == Status.RUNNING, "the chip stopped early"

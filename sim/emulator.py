@@ -15,10 +15,10 @@ from ..arch.tables import barrett_reciprocal, nttu_table, twist_limb, word_table
 from ..golden.ring.bases import BaseTable
 from ..golden.ring.polynomial import Polynomial, Ring
 from ..golden.ring.reference import Limb
+from .hazards.claims import Bank
+from .hazards.rules import HazardError, blame, safe_usage
 from .images.image import Image
 from .images.layout import from_rows, to_rows
-from .timing.claims import Bank
-from .timing.hazards import HazardError, blame, safe_usage
 
 Write = tuple[Bank, Limb]
 Observer = Callable[[int, Bank, Limb], None]

@@ -28,7 +28,7 @@ ROOMS = {
     "arch": "* configs",
     "compiler": "graph derived recorder interleave order setup schedule warm pipeline",
     "hdl": "* arith autou keygen madu noc nttu bconvu cluster chip fpga catalogue export",
-    "sim": "fitting timing images emulator rtl host benches studies",
+    "sim": "fitting hazards timing images emulator rtl host benches studies",
     "synth": "tools asic fpga",
     "cli": "reports options commands *",
 }

@@ -9,8 +9,8 @@ from ...arch.registers import Status
 from ...golden.ring.polynomial import Ring
 from ...golden.ring.reference import Limb
 from ..emulator import Emulator
+from ..hazards.claims import Bank
 from ..images.image import Image
-from ..timing.claims import Bank
 from .native import ChipRun
 
 

@@ -21,9 +21,9 @@ from ...hdl.catalogue import unit_named
 from ...hdl.cluster.banks import Banks
 from ...hdl.cluster.memories import all_ports
 from ...hdl.emit import convert
+from ..hazards.claims import Bank
 from ..images.image import Image
 from ..images.memory_map import MemoryMap
-from ..timing.claims import Bank
 from ..timing.model import time_binary
 from . import verilator
 

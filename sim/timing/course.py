@@ -19,10 +19,10 @@ from ...arch.tables import montgomery_form
 from ...arch.timing import DmaTimer, first_word
 from ...base.collector import no_cycle_collection
 from ...compiler.pipeline import Compiled
-from .claims import MEMORY_NAMES, Claims, Integers, Role, label_of, parts_of, without_numbers
-from .hazards import HazardError, safe_usage
+from ..hazards.claims import MEMORY_NAMES, Claims, Integers, Role, label_of, parts_of, without_numbers
+from ..hazards.rules import HazardError, safe_usage
+from ..hazards.usage import TRANSFORMS, Usage
 from .ledger import Ledger
-from .usage import TRANSFORMS, Usage
 from .waits import CriticalPath
 from .work import Work
 

@@ -43,6 +43,9 @@ _SHORT_LIMBS = 100_000
 # as off-chip memory needs to fetch the largest key.
 _CONTEXT_PER_SLOT = 2
 
+# The chip computes about this many limbs while off-chip memory delivers one.
+_COMPUTED_PER_FETCH = 8
+
 # A piece this many times shorter than that is replayed with a context, but does not set it apart.
 _NEGLIGIBLE = 8
 
@@ -103,6 +106,18 @@ class _Excerpt:
     alike: dict[int, Counter[Piece]]
 
 
+def _lead_in(pieces: Sequence[Piece], start: int, index: int, capacity: int) -> int:
+    """Where to start, at `start` or before, for off-chip memory to be as far ahead as in the whole program.
+
+    An excerpt begins with an empty scratchpad, so its first pieces leave no time to fetch for piece `index`.
+    """
+    length, constants = 0, pieces[index].constants
+    while index and (index > start or length < _COMPUTED_PER_FETCH * min(capacity, constants.bit_count())):
+        index -= 1
+        length, constants = length + pieces[index].limbs, constants | pieces[index].constants
+    return index
+
+
 def _excerpts(pieces: Sequence[Piece], config: Config) -> list[_Excerpt]:
     starts, kinds = zip(*_contexts(pieces, config), strict=True)
     alike, last = defaultdict(Counter), {kind: index for index, kind in enumerate(kinds)}
@@ -110,7 +125,8 @@ def _excerpts(pieces: Sequence[Piece], config: Config) -> list[_Excerpt]:
         alike[kind][piece] += 1
     excerpts: list[_Excerpt] = []
     for index in sorted(index for index in last.values() if pieces[index].limbs):
-        excerpt = _Excerpt(starts[index], index + 1, {index: alike[kinds[index]]})
+        start = _lead_in(pieces, starts[index], index, config.machine.scratchpad_limbs)
+        excerpt = _Excerpt(start, index + 1, {index: alike[kinds[index]]})
         while excerpts and excerpt.start <= excerpts[-1].stop:
             if len(excerpts[-1].alike) + len(excerpt.alike) > _EXCERPT_PIECES // 2:
                 break

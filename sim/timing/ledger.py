@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .claims import Integers
+from ..hazards.claims import Integers
 
 
 class Ledger:

@@ -8,8 +8,8 @@ from ...arch.encoding import encode
 from ...arch.machine import WIRES, Machine
 from ...base.arguments import exact
 from ...base.errors import InputError
-from .hazards import check, distances
-from .usage import Usage
+from ..hazards.rules import check, distances
+from ..hazards.usage import Usage
 
 
 @exact

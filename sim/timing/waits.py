@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arch import isa
 from ...arch.machine import Machine
-from .claims import MEMORY_NAMES, Claims, Flags, Integers, Role, parts_of
+from ..hazards.claims import MEMORY_NAMES, Claims, Flags, Integers, Role, parts_of
 
 _UNIT_OF_PART = {"reducer": "bconvu", "link": "noc", "noc port": "noc"}
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 
 from ...arch import isa
 from ...arch.machine import WORD_BYTES, Machine
-from .claims import MEMORY_NAMES
+from ..hazards.claims import MEMORY_NAMES
 
 Busy = Counter[tuple[str, int]]
 

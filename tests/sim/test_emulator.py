@@ -6,10 +6,10 @@ from arkfhe.arch import isa
 from arkfhe.arch.configs.presets import preset
 from arkfhe.arch.encoding import encode
 from arkfhe.sim.emulator import Emulator
+from arkfhe.sim.hazards.rules import HazardError
 from arkfhe.sim.host.compilation import compile_for_run
 from arkfhe.sim.host.execute import run_golden
 from arkfhe.sim.images.image import read_outputs
-from arkfhe.sim.timing.hazards import HazardError
 from arkfhe.workloads import Options, load_program
 
 TINY = preset("tiny")

@@ -9,9 +9,9 @@ from arkfhe.arch import isa
 from arkfhe.arch.configs.config import TABLES, overridden
 from arkfhe.arch.configs.presets import preset
 from arkfhe.golden import rotate_chain
+from arkfhe.sim.hazards.usage import Usage
 from arkfhe.sim.host.compilation import compile_program
 from arkfhe.sim.timing.model import time_binary
-from arkfhe.sim.timing.usage import Usage
 from arkfhe.sim.timing.waits import CAUSES, CriticalPath
 from arkfhe.workloads import Program, load_program
 

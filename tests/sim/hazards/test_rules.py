@@ -7,9 +7,9 @@ from arkfhe.arch.binary import Binary
 from arkfhe.arch.configs.presets import preset
 from arkfhe.arch.encoding import encode
 from arkfhe.arch.timing import Shapes, first_word
-from arkfhe.sim.timing.hazards import HazardError, check
+from arkfhe.sim.hazards.rules import HazardError, check
+from arkfhe.sim.hazards.usage import Usage
 from arkfhe.sim.timing.model import time_binary
-from arkfhe.sim.timing.usage import Usage
 
 MACHINE = preset("ark").machine
 SHAPES = Shapes(MACHINE)
